@@ -1,1 +1,6 @@
-//! From text to the intermediate representation.
+//! From text to the intermediate representation that every engine of batman reads.
+
+mod error;
+pub mod ir;
+
+pub use error::InputError;

@@ -1,0 +1,3 @@
+//! Facts about a program that hold whatever the engine.
+
+pub mod liveness;

@@ -1,0 +1,107 @@
+//! What an analysis found, as plain data for renderers.
+
+use batman_frontend::ir::{Assumption, CheckKind, Span};
+
+use crate::Engine;
+
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct Report {
+    /// In source order, with those that speak for the whole program last.
+    pub findings: Vec<Finding>,
+    pub assumptions: Vec<Assumption>,
+    pub invariants: Vec<Invariant>,
+    pub interferences: Vec<Interference>,
+}
+
+impl Report {
+    /// The worst status of any finding.
+    pub fn verdict(&self) -> Status {
+        self.findings.iter().map(|finding| finding.status).max().unwrap_or(Status::Proved)
+    }
+}
+
+/// From best to worst.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Status {
+    Proved,
+    Unknown,
+    Violated,
+}
+
+impl Status {
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Proved => "proved",
+            Self::Unknown => "unknown",
+            Self::Violated => "violated",
+        }
+    }
+}
+
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Finding {
+    pub kind: CheckKind,
+    pub status: Status,
+    /// `None` speaks for the kind in the whole program.
+    pub span: Option<Span>,
+    /// What must hold, or for a race or a deadlock, what goes wrong.
+    pub message: String,
+    /// Why the status is unknown, and what might help. Findings with one cause have the same text.
+    pub cause: Option<String>,
+    /// The engine that decided it, or the last that tried.
+    pub engine: Option<Engine>,
+    /// False when no execution gets here.
+    pub reachable: bool,
+    pub related: Vec<Note>,
+    pub schedule: Option<Schedule>,
+}
+
+/// Another place that a finding is about.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Note {
+    pub span: Span,
+    pub message: String,
+}
+
+/// A real execution, from the first state on.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct Schedule {
+    /// What the first state chose, such as `turn = 2`.
+    pub start: Vec<String>,
+    /// The choices behind `start`, which only replay understands.
+    pub start_choices: Vec<String>,
+    pub steps: Vec<Step>,
+    /// The steps from this one on repeat for ever.
+    pub loop_start: Option<usize>,
+}
+
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Step {
+    pub thread: String,
+    pub span: Span,
+    /// What the step did that a reader should see, such as `x = 3` or "locks `m`". An idle step has nothing.
+    pub effects: Vec<String>,
+    /// The inputs and other choices that the step made, which only replay understands.
+    pub choices: Vec<String>,
+}
+
+/// True whenever the thread is about to run the first statement of the span's line.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Invariant {
+    pub thread: String,
+    pub span: Span,
+    pub holds: String,
+}
+
+/// What some steps of a thread do to shared variables, with `x'` for the value after the step.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Interference {
+    pub thread: String,
+    pub holds: String,
+}

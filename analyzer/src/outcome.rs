@@ -1,0 +1,93 @@
+//! What the scheduler asks of an engine, and what the engine answers.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use batman_frontend::ir::{AccessId, CheckId};
+
+use crate::findings::{Interference, Invariant, Note, Schedule};
+
+/// What is still open.
+#[derive(Clone, Debug, Default)]
+pub struct Goals {
+    pub checks: BTreeSet<CheckId>,
+    pub races: bool,
+    /// The only pairs that can still race, once an engine has cleared the others.
+    pub suspects: Option<BTreeSet<AccessPair>>,
+    pub deadlock: bool,
+    pub invariants: bool,
+}
+
+impl Goals {
+    pub fn is_empty(&self) -> bool {
+        self.checks.is_empty() && !self.races && !self.deadlock && !self.invariants
+    }
+}
+
+/// An engine says nothing of what it did not finish.
+#[derive(Debug, Default)]
+pub struct Outcome {
+    pub checks: BTreeMap<CheckId, Verdict>,
+    /// With a schedule those that race, and without one those that may.
+    pub races: BTreeMap<AccessPair, Race>,
+    /// No pair outside `races` can race.
+    pub races_are_complete: bool,
+    pub deadlock: Option<Verdict>,
+    pub invariants: Option<(Vec<Invariant>, Vec<Interference>)>,
+    /// Why all that is left out above is left out.
+    pub obstacle: Option<Doubt>,
+}
+
+#[derive(Clone, Debug)]
+pub enum Verdict {
+    /// Only a `reachable` property has a schedule.
+    Proved {
+        reachable: bool,
+        schedule: Option<Schedule>,
+    },
+    /// Only a `reachable` property has no schedule. A deadlock's notes say who waits for what, at least one.
+    Violated {
+        schedule: Option<Schedule>,
+        notes: Vec<Note>,
+    },
+    Unknown(Doubt),
+}
+
+/// What stood in the way of an answer.
+#[derive(Clone, Debug)]
+pub struct Doubt {
+    pub cause: String,
+    pub notes: Vec<Note>,
+}
+
+impl Doubt {
+    pub fn new(cause: impl Into<String>) -> Self {
+        Self { cause: cause.into(), notes: Vec::new() }
+    }
+}
+
+/// Two accesses, the lesser first. They may be the same.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct AccessPair(pub AccessId, pub AccessId);
+
+impl AccessPair {
+    pub fn new(one: AccessId, other: AccessId) -> Self {
+        Self(one.min(other), one.max(other))
+    }
+}
+
+#[derive(Clone, Debug)]
+pub struct Race {
+    /// The object that both accesses touch: a variable's name, or "the memory allocated at line 7".
+    pub object: String,
+    /// In the order of the pair.
+    pub sides: [RaceSide; 2],
+    /// Ends in a state where both threads are about to make their access.
+    pub schedule: Option<Schedule>,
+}
+
+#[derive(Clone, Debug)]
+pub struct RaceSide {
+    pub thread: String,
+    pub writes: bool,
+    pub locks: Vec<String>,
+}

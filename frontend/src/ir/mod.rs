@@ -1,0 +1,27 @@
+//! The intermediate representation: control-flow graphs over mathematical integers and addresses.
+//!
+//! - A *value* is an unbounded integer, or an *address*: an object and a byte offset into it. Null is the integer 0.
+//!   Functions and threads are objects of size 0, so function pointers and thread handles are addresses.
+//! - Arithmetic never wraps and never fails by itself. Frontends spell out [`Expr::Wrap`] and every check.
+//! - Each [`Op`] is one atomic step. The C frontend gives a step at most one access to memory that another thread
+//!   could reach; a `.prog` statement may have many.
+//! - There are no aggregate types, only variables with a size and scalar [`Place`]s inside them.
+
+mod check;
+mod expr;
+mod id;
+mod op;
+mod program;
+mod variable;
+mod visit;
+
+pub use check::{Access, Check, CheckKind, Claim, Property};
+pub use expr::{Base, BinaryOp, Comparison, Expr, Place, Pointer, Scalar};
+pub use id::{AccessId, CheckId, FileId, FunctionId, GroupId, Id, LabelId, NodeId, Table, VariableId};
+pub use op::{Builtin, Contents, Extent, LibraryCall, LockMode, Op, Region, Wakes, Wakeup};
+pub use program::{Assumption, Copies, Function, Language, Node, Program, SourceFile, Span, ThreadGroup};
+pub use variable::{Initial, Shape, Storage, Variable};
+pub use visit::Use;
+
+/// An unbounded integer.
+pub type Int = dashu_int::IBig;

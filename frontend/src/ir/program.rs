@@ -1,0 +1,120 @@
+//! A whole program: its files, functions and threads.
+
+use super::{
+    Access, AccessId, Check, CheckId, Expr, FileId, FunctionId, GroupId, LabelId, NodeId, Op, Property, Scalar, Table,
+    Variable, VariableId,
+};
+
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Program {
+    pub language: Language,
+    /// The type of addresses, of locks and of thread handles.
+    pub pointer: Scalar,
+    pub files: Table<FileId, SourceFile>,
+    pub variables: Table<VariableId, Variable>,
+    pub functions: Table<FunctionId, Function>,
+    /// The threads that exist before the first step. C has one, which calls `main` and then exits.
+    pub threads: Table<GroupId, ThreadGroup>,
+    /// What the first state satisfies, beside each variable's own initial value.
+    pub initial: Expr,
+    pub labels: Table<LabelId, String>,
+    pub properties: Vec<Property>,
+    /// Every checked operation, dead ones too.
+    pub checks: Table<CheckId, Check>,
+    pub accesses: Table<AccessId, Access>,
+    pub assumptions: Vec<Assumption>,
+}
+
+impl Program {
+    pub fn new(language: Language, pointer: Scalar) -> Self {
+        Self {
+            language,
+            pointer,
+            files: Table::default(),
+            variables: Table::default(),
+            functions: Table::default(),
+            threads: Table::default(),
+            initial: Expr::constant(1),
+            labels: Table::default(),
+            properties: Vec::new(),
+            checks: Table::default(),
+            accesses: Table::default(),
+            assumptions: Vec::new(),
+        }
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Language {
+    Prog,
+    C,
+}
+
+#[derive(Clone, Debug)]
+pub struct SourceFile {
+    /// As the user wrote it.
+    pub path: String,
+    /// Decoded, and empty where the file could not be read.
+    pub text: String,
+}
+
+/// A stretch of one line of source. Lines and columns count from 1, columns and lengths in characters.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct Span {
+    pub file: FileId,
+    pub line: u32,
+    pub column: u32,
+    pub length: u32,
+}
+
+/// Something that every verdict takes for granted.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Assumption {
+    pub text: String,
+    pub span: Option<Span>,
+}
+
+#[derive(Clone, Debug)]
+pub struct Function {
+    pub name: String,
+    pub span: Span,
+    /// Each is one scalar, and also among `locals`. Extra arguments are dropped, and missing ones are unknown.
+    pub parameters: Vec<VariableId>,
+    /// Made and initialised, in this order, as part of the step that enters the function.
+    pub locals: Vec<VariableId>,
+    pub nodes: Table<NodeId, Node>,
+    pub entry: NodeId,
+    /// Ships with batman. Its steps are shown at the user's nearest call.
+    pub is_model: bool,
+}
+
+#[derive(Clone, Debug)]
+pub struct Node {
+    pub op: Op,
+    /// Where control goes on. A node that never goes on, such as a return, names itself.
+    pub next: NodeId,
+    pub span: Span,
+    /// Whether this is the first node of a source statement.
+    pub starts_statement: bool,
+    /// The labels that a thread stands at while this node is its next: all nodes of a blocking statement carry them.
+    pub labels: Vec<LabelId>,
+}
+
+/// Threads that run one function, which has no parameters.
+#[derive(Clone, Debug)]
+pub struct ThreadGroup {
+    pub name: String,
+    pub function: FunctionId,
+    pub copies: Copies,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Copies {
+    /// One thread, named `t`.
+    Single,
+    /// Threads named `t[0]`, `t[1]` and so on.
+    Exactly(u32),
+    AnyNumber,
+}
