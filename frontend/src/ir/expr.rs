@@ -86,6 +86,8 @@ pub enum Expr {
     },
     /// The value. The check fails if it is 0.
     NonZero(Box<Expr>, CheckId),
+    /// How many bytes there are from this address to the end of its object, as `realloc` must know.
+    BytesFrom(Box<Expr>),
     /// `self` in `.prog`.
     ThreadIndex,
     /// The handle of the running thread.

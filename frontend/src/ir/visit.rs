@@ -20,7 +20,7 @@ impl Expr {
             Self::ThreadIndex | Self::ThreadHandle | Self::IsFirstInQueue | Self::Count { .. } => {}
             Self::Load(place) => place.walk(visit),
             Self::Not(value) | Self::Wrap(_, value) | Self::NonZero(value, _) | Self::Holds(value) => value.walk(visit),
-            Self::Within { value, .. } => value.walk(visit),
+            Self::Within { value, .. } | Self::BytesFrom(value) => value.walk(visit),
             Self::Input(left, right)
             | Self::Binary(_, left, right)
             | Self::Compare(_, left, right)
