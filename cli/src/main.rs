@@ -1,1 +1,34 @@
-fn main() {}
+//! The `batman` binary.
+
+mod analyze;
+mod arguments;
+mod failure;
+mod load;
+mod output;
+mod report;
+mod text_file;
+mod watchdog;
+
+use std::process::ExitCode;
+
+use clap::Parser;
+
+use arguments::{Arguments, Command};
+use failure::Failure;
+
+/// Parsers and interpreters recurse on the nesting of their input.
+const STACK_BYTES: usize = 128 << 20;
+
+fn main() -> ExitCode {
+    let command = Arguments::parse().command;
+    std::panic::set_hook(Box::new(failure::report_panic));
+    let worker = std::thread::Builder::new().stack_size(STACK_BYTES).spawn(|| execute(command));
+    let outcome = worker.map_err(Failure::no_thread).and_then(|worker| worker.join().unwrap_or(Err(Failure::Internal)));
+    outcome.unwrap_or_else(|failure| failure.report())
+}
+
+fn execute(command: Command) -> Result<ExitCode, Failure> {
+    match command {
+        Command::Analyze(arguments) => analyze::execute(arguments),
+    }
+}

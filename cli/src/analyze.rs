@@ -1,0 +1,90 @@
+//! `batman analyze`.
+
+use std::path::{Path, PathBuf};
+use std::process::ExitCode;
+
+use batman_analyzer::{Options, Stop};
+use batman_frontend::InputError;
+use batman_frontend::ir::CheckKind;
+
+use crate::arguments::{Analyze, Format};
+use crate::failure::Failure;
+use crate::load::Input;
+use crate::output::Output;
+use crate::report::{self, Document, Sources, Status};
+use crate::text_file;
+use crate::watchdog::{Limits, Supervised, supervise};
+
+const MOST_JOBS_BY_DEFAULT: usize = 16;
+
+pub fn execute(arguments: Analyze) -> Result<ExitCode, Failure> {
+    let inputs = arguments.input.files.iter().chain(&arguments.property).map(PathBuf::as_path);
+    let output = Output::new(arguments.output.as_deref(), inputs)?;
+    let options = options(&arguments)?;
+    let kinds = options.kinds.clone().unwrap_or_else(|| CheckKind::ALL.to_vec());
+    let cores = || std::thread::available_parallelism().map_or(1, |cores| cores.get().min(MOST_JOBS_BY_DEFAULT));
+    let jobs = arguments.jobs.map_or_else(cores, usize::from);
+    let limits = Limits { seconds: arguments.timeout, mebibytes: arguments.memory, jobs };
+
+    let input = arguments.input;
+    let (document, sources) = match supervise(&limits, move |stop| analyze(&input, &options, stop))? {
+        Supervised::Finished(result) => result?,
+        Supervised::Abandoned(cause) => (Document::unfinished(&kinds, &cause), Sources::default()),
+    };
+    // Only now are the headers known, which are inputs too.
+    Output::new(arguments.output.as_deref(), sources.paths().map(Path::new))?;
+    output.write(&match arguments.format {
+        Format::Text => report::text(&document, &sources, output.wants_color()),
+        Format::Json => document.to_json(),
+    })?;
+    Ok(ExitCode::from(match document.verdict {
+        Status::Proved => 0,
+        Status::Violated => 1,
+        Status::Unknown => 3,
+    }))
+}
+
+fn analyze(input: &Input, options: &Options, stop: &Stop) -> Result<(Document, Sources), InputError> {
+    let program = input.load()?;
+    let report = batman_analyzer::analyze(&program, options, stop);
+    let result = (Document::new(&report, &program), Sources::new(program.files.values()));
+    // The process is about to exit, and freeing would only delay the report.
+    std::mem::forget((program, report));
+    Ok(result)
+}
+
+fn options(arguments: &Analyze) -> Result<Options, InputError> {
+    let mut options = Options::default();
+    options.engine = arguments.engine;
+    options.domain = arguments.domain;
+    options.invariants = arguments.invariants;
+    options.kinds = match &arguments.property {
+        Some(path) => Some(property_kinds(path)?),
+        None => arguments.check.clone(),
+    };
+    options.only_reach_error = arguments.property.is_some();
+    if let Some(kinds) = &mut options.kinds {
+        kinds.sort();
+        kinds.dedup();
+    }
+    Ok(options)
+}
+
+/// The kinds that an SV-COMP property file asks for, one a line.
+fn property_kinds(path: &Path) -> Result<Vec<CheckKind>, InputError> {
+    let kind = |line: &str| {
+        let line: String = line.split_whitespace().collect();
+        match line.strip_prefix("CHECK(init(main()),LTL(")?.strip_suffix("))")? {
+            "G!call(reach_error())" => Some(CheckKind::Assert),
+            "G!data-race" => Some(CheckKind::Race),
+            "G!overflow" => Some(CheckKind::Overflow),
+            _ => None,
+        }
+    };
+    let refuse = |line: &str| {
+        let cause = format!("`{}` is not unreach-call, no-data-race or no-overflow", line.trim());
+        InputError::in_file(path.to_string_lossy(), cause)
+    };
+    let text = text_file::read(path)?;
+    text.lines().filter(|line| !line.trim().is_empty()).map(|line| kind(line).ok_or_else(|| refuse(line))).collect()
+}

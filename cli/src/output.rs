@@ -1,0 +1,66 @@
+//! Where a report goes.
+
+use std::io::{self, IsTerminal, Write};
+use std::path::{Path, PathBuf};
+
+use crate::failure::Failure;
+
+pub enum Output {
+    Standard,
+    File(PathBuf),
+}
+
+impl Output {
+    /// Refuses now what would only fail, or do harm, after a long analysis.
+    pub fn new<'a>(path: Option<&Path>, inputs: impl IntoIterator<Item = &'a Path>) -> Result<Self, Failure> {
+        let Some(path) = path else { return Ok(Self::Standard) };
+        let existing = path.canonicalize().ok();
+        let folder = path.parent().filter(|folder| !folder.as_os_str().is_empty());
+        let cause = if existing.is_some() && inputs.into_iter().any(|input| input.canonicalize().ok() == existing) {
+            "it is an input"
+        } else if path.is_dir() {
+            "it is a directory"
+        } else if folder.is_some_and(|folder| !folder.is_dir()) {
+            "its directory does not exist"
+        } else {
+            return Ok(Self::File(existing.unwrap_or_else(|| path.to_owned())));
+        };
+        Err(Failure::Usage(format!("cannot write the report to {}: {cause}", path.display())))
+    }
+
+    pub fn wants_color(&self) -> bool {
+        let is_forbidden = std::env::var_os("NO_COLOR").is_some_and(|value| !value.is_empty());
+        matches!(self, Self::Standard) && io::stdout().is_terminal() && !is_forbidden
+    }
+
+    pub fn write(&self, text: &str) -> Result<(), Failure> {
+        let (written, name) = match self {
+            Self::Standard => (io::stdout().write_all(text.as_bytes()), "standard output".into()),
+            Self::File(path) => (replace(path, text), path.to_string_lossy()),
+        };
+        match written {
+            // A reader such as `head` may leave when it has seen enough.
+            Err(error) if error.kind() != io::ErrorKind::BrokenPipe => {
+                Err(Failure::Usage(format!("cannot write the report to {name}: {error}")))
+            }
+            _ => Ok(()),
+        }
+    }
+}
+
+/// Leaves either the old file or all of the new one. A device or a pipe is written in place.
+fn replace(path: &Path, text: &str) -> io::Result<()> {
+    if path.exists() && !path.is_file() {
+        return std::fs::write(path, text);
+    }
+    let draft = path.with_file_name(format!(".batman-{}.tmp", std::process::id()));
+    std::fs::write(&draft, text).and_then(|()| std::fs::rename(&draft, path)).inspect_err(|_| {
+        // The first error is the one to report.
+        let _ = std::fs::remove_file(&draft);
+    })
+}
+
+/// Text that cannot control a terminal, with each character in its column.
+pub fn printable(text: &str) -> String {
+    text.chars().map(|c| if c.is_control() && c != '\t' { char::REPLACEMENT_CHARACTER } else { c }).collect()
+}

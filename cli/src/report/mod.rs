@@ -1,0 +1,10 @@
+//! Findings as a document, and that document in each format.
+
+mod document;
+mod sources;
+mod story;
+mod text;
+
+pub use document::{Document, Status};
+pub use sources::Sources;
+pub use text::text;

@@ -1,0 +1,38 @@
+//! Text files as editors save them.
+
+use std::io::Read;
+use std::path::Path;
+
+use batman_frontend::InputError;
+
+const LARGEST_BYTES: u64 = 64 << 20;
+
+/// Reads UTF-8, UTF-16 with a byte-order mark, or else Latin-1. Every line of the result ends in `\n` alone.
+pub fn read(path: &Path) -> Result<String, InputError> {
+    let refuse = |cause: String| InputError::in_file(path.to_string_lossy(), cause);
+    let mut bytes = Vec::new();
+    std::fs::File::open(path)
+        .and_then(|file| file.take(LARGEST_BYTES + 1).read_to_end(&mut bytes))
+        .map_err(|error| refuse(format!("cannot read it: {error}")))?;
+    if bytes.len() as u64 > LARGEST_BYTES {
+        return Err(refuse(format!("the file is over the limit of {LARGEST_BYTES} bytes")));
+    }
+    match decode(&bytes) {
+        text if text.contains('\0') => Err(refuse("this is a binary file, not text".to_owned())),
+        text if text.trim().is_empty() => Err(refuse("the file is empty".to_owned())),
+        text => Ok(text.replace("\r\n", "\n").replace('\r', "\n")),
+    }
+}
+
+fn decode(bytes: &[u8]) -> String {
+    let utf16 = |bytes: &[u8], unit: fn([u8; 2]) -> u16| {
+        String::from_utf16_lossy(&bytes.as_chunks().0.iter().copied().map(unit).collect::<Vec<_>>())
+    };
+    match bytes {
+        [0xff, 0xfe, rest @ ..] => utf16(rest, u16::from_le_bytes),
+        [0xfe, 0xff, rest @ ..] => utf16(rest, u16::from_be_bytes),
+        [0xef, 0xbb, 0xbf, rest @ ..] | rest => {
+            str::from_utf8(rest).map_or_else(|_| rest.iter().copied().map(char::from).collect(), str::to_owned)
+        }
+    }
+}
