@@ -1,1 +1,56 @@
-//! Numeric abstract domains.
+//! Numeric abstract domains over the integers: intervals, octagons and convex polyhedra.
+//!
+//! A [`Numeric`] value over-approximates a set of integer points. Its dimensions are never declared: one that the
+//! value does not mention is unconstrained. The operations are those of the [`Domain`] trait.
+//!
+//! ```
+//! use batman_domains::{Constraint, Dim, Domain, DomainKind, Interval, Linear, Numeric, Thresholds};
+//!
+//! // x = 0; y = 0; while x < 10 { x += 1; y += 1 }
+//! let (x, y) = (Dim(0), Dim(1));
+//! let mut head = Numeric::top(DomainKind::Octagon);
+//! head.assign(x, &Linear::constant(0));
+//! head.assign(y, &Linear::constant(0));
+//! let thresholds = Thresholds::from_iter([10.into()]);
+//! loop {
+//!     let mut body = head.clone();
+//!     body.guard(&Constraint::lt(Linear::dim(x), Linear::constant(10)));
+//!     body.assign(x, &Linear::dim(x).plus(1));
+//!     body.assign(y, &Linear::dim(y).plus(1));
+//!     if body.is_within(&head) {
+//!         break;
+//!     }
+//!     head = head.widen(&body, &thresholds);
+//! }
+//! assert_eq!(head.range(y), Interval::between(0, 10));
+//! assert_eq!(head.bounds(&(Linear::dim(x) - Linear::dim(y))), Interval::point(0));
+//! ```
+//!
+//! # Cost
+//!
+//! A value keeps an exact interval for each dimension, and its relations in independent blocks (Singh, Püschel and
+//! Vechev, PLDI 2015 and POPL 2017). Copies share their structure, and an operation touches only the blocks that it
+//! names. Blocks have a bounded size: an operation that would exceed it drops relations, soundly and
+//! deterministically. [`work_done`] measures effort without a clock, and an [`Interrupt`] cuts operations short.
+
+mod dim_map;
+mod domain;
+mod effort;
+mod factored;
+mod integer;
+mod interval;
+mod linear;
+pub mod nonlinear;
+mod numeric;
+mod octagon;
+mod polyhedron;
+mod shape;
+mod thresholds;
+
+pub use domain::Domain;
+pub use effort::{Interrupt, work_done};
+pub use integer::Int;
+pub use interval::Interval;
+pub use linear::{Constraint, Dim, Linear, Relation};
+pub use numeric::{DomainKind, Numeric};
+pub use thresholds::Thresholds;

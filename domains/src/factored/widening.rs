@@ -1,0 +1,86 @@
+//! Widening and narrowing.
+//!
+//! Results are normalised before they are fed back, which can restore a dropped bound for ever (Miné, HOSC 2006).
+//! So termination rests on a measure instead: the steps that the bounds on dimensions and on pairs have left before
+//! infinity. It never grows, and after too many widenings that fail to lower it, unstable groups lose their relations.
+
+use super::join::Merge;
+use super::{Discovery, Factored};
+use crate::shape::{Outcome, Region, Shape};
+use crate::{Dim, Interval, Linear, Thresholds};
+
+/// The stalls after which the measure on pairs, which is dearer, is consulted too.
+const STALLS_BEFORE_PAIRS: u8 = 8;
+const MAX_STALLS: u8 = 24;
+
+impl<S: Shape> Merge<S> for Thresholds {
+    fn ranges(&self, old: &Interval, new: &Interval) -> Interval {
+        self.widen(old, new)
+    }
+
+    fn regions(&self, old: &Region<S>, new: &Region<S>, ranges: Vec<Interval>) -> Outcome<Region<S>> {
+        Ok(S::widen(old, new, ranges, self))
+    }
+}
+
+impl<S: Shape> Factored<S> {
+    pub fn widen(&self, next: &Self, thresholds: &Thresholds) -> Self {
+        if self.is_bottom {
+            return Self { stalls: 0, ..next.clone() };
+        }
+        if next.is_within(self) || next.is_bottom {
+            return self.clone();
+        }
+        let is_stuck = self.stalls >= MAX_STALLS;
+        let joined = self.join(next, if is_stuck { Discovery::WithinBlocks } else { Discovery::AcrossBlocks });
+        let mut result = self.clone();
+        let mut converges = false;
+        for dims in self.differing_groups(&joined) {
+            if is_stuck {
+                result.merge_ranges(self, &joined, &dims, thresholds);
+            } else {
+                result.merge(self, &joined, &dims, thresholds);
+                result.ensure_above([self, next], &dims);
+            }
+            converges = converges
+                || result.has_looser_range(self, &dims, thresholds)
+                || (self.stalls >= STALLS_BEFORE_PAIRS && result.has_looser_pair(self, &dims, thresholds));
+        }
+        result.stalls = if converges { 0 } else { self.stalls.saturating_add(1) };
+        result
+    }
+
+    /// Takes the intersection on each group where that bounds something unbounded, which cannot go on for ever.
+    pub fn narrow(&self, next: &Self) -> Self {
+        let met = self.meet(next);
+        if met.is_bottom {
+            return met;
+        }
+        let none = Thresholds::default();
+        let mut result = self.clone();
+        for dims in self.differing_groups(&met) {
+            let gains = self.has_looser_range(&met, &dims, &none) || self.has_looser_pair(&met, &dims, &none);
+            if gains && met.is_within_on(self, &dims) {
+                result.copy_from(&met, &dims);
+            }
+        }
+        result
+    }
+
+    fn has_looser_range(&self, tight: &Self, dims: &[Dim], thresholds: &Thresholds) -> bool {
+        dims.iter().any(|dim| thresholds.steps_left(self.range(*dim)) < thresholds.steps_left(tight.range(*dim)))
+    }
+
+    fn has_looser_pair(&self, tight: &Self, dims: &[Dim], thresholds: &Thresholds) -> bool {
+        let steps = |value: &Self, form: &Linear| thresholds.steps_left(&value.bounds(form));
+        tight.blocks(dims.iter().copied()).into_iter().any(|block| {
+            let mut forms = pairs(&block.dims).flat_map(|(x, y)| [x.clone() - y.clone(), x + y]);
+            forms.any(|form| steps(self, &form) < steps(tight, &form))
+        })
+    }
+}
+
+/// Every unordered pair of dimensions.
+pub(super) fn pairs(dims: &[Dim]) -> impl Iterator<Item = (Linear, Linear)> {
+    dims.iter().enumerate().flat_map(|(index, x)| dims[..index].iter().map(|y| (Linear::dim(*y), Linear::dim(*x))))
+}
