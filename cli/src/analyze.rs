@@ -37,11 +37,15 @@ pub fn execute(arguments: Analyze) -> Result<ExitCode, Failure> {
         Format::Text => report::text(&document, &sources, output.wants_color()),
         Format::Json => document.to_json(),
     })?;
-    Ok(ExitCode::from(match document.verdict {
+    Ok(exit_status(document.verdict).into())
+}
+
+fn exit_status(verdict: Status) -> u8 {
+    match verdict {
         Status::Proved => 0,
         Status::Violated => 1,
         Status::Unknown => 3,
-    }))
+    }
 }
 
 fn analyze(input: &Input, options: &Options, stop: &Stop) -> Result<(Document, Sources), InputError> {
@@ -87,4 +91,47 @@ fn property_kinds(path: &Path) -> Result<Vec<CheckKind>, InputError> {
     };
     let text = text_file::read(path)?;
     text.lines().filter(|line| !line.trim().is_empty()).map(|line| kind(line).ok_or_else(|| refuse(line))).collect()
+}
+
+#[cfg(test)]
+mod tests {
+    use clap::{Args, Command, FromArgMatches};
+
+    use super::*;
+
+    fn options_of(words: &[&str]) -> Options {
+        let command = Analyze::augment_args(Command::new("analyze").args_override_self(true));
+        let matches = command.get_matches_from(["analyze", "a.prog"].iter().chain(words));
+        options(&Analyze::from_arg_matches(&matches).unwrap()).unwrap()
+    }
+
+    #[test]
+    fn later_values_stand() {
+        let words =
+            "--engine product --domain interval --check race --engine auto --domain octagon --check lock,assert";
+        let options = options_of(&words.split(' ').collect::<Vec<_>>());
+        assert_eq!((options.engine, options.domain), (None, Some(batman_analyzer::DomainChoice::Octagon)));
+        assert_eq!(options.kinds.unwrap(), [CheckKind::Assert, CheckKind::Lock]);
+    }
+
+    #[test]
+    fn a_property_file_picks_the_kind() {
+        let file = tempfile::NamedTempFile::new().unwrap();
+        let path = file.path().to_str().unwrap();
+        for (formula, kind) in [
+            ("G ! call(reach_error())", CheckKind::Assert),
+            ("G ! data-race", CheckKind::Race),
+            ("G ! overflow", CheckKind::Overflow),
+        ] {
+            std::fs::write(path, format!("CHECK( init(main()), LTL({formula}) )\n\n")).unwrap();
+            let options = options_of(&["--check", "lock", "--property", path]);
+            assert_eq!((options.kinds, options.only_reach_error), (Some(vec![kind]), true));
+        }
+        assert_eq!(options_of(&["--property", path, "--check", "lock"]).kinds.unwrap(), [CheckKind::Lock]);
+    }
+
+    #[test]
+    fn each_verdict_has_its_exit_status() {
+        assert_eq!([Status::Proved, Status::Violated, Status::Unknown].map(exit_status), [0, 1, 3]);
+    }
 }

@@ -3,6 +3,8 @@
 mod document;
 mod sources;
 mod story;
+#[cfg(test)]
+mod tests;
 mod text;
 
 pub use document::{Document, Status};

@@ -35,7 +35,7 @@ fn violation<'a>(check: &'a Check, sources: &Sources) -> Group<'a> {
     let title = Level::ERROR.with_name("violated").primary_title(printable(&check.message)).id(&check.kind);
     let schedule = check.execution.as_ref().map(|execution| {
         let lines = story(execution, &check.place.file, sources);
-        Level::NOTE.with_name("schedule").message(format!("\n{}", lines.join("\n")))
+        Level::NOTE.with_name("schedule").message(lines.join("\n"))
     });
     title.elements(places(check, None, sources)).elements(schedule)
 }
