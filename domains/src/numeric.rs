@@ -47,14 +47,14 @@ impl From<Factored<Polyhedron>> for Value {
 /// Evaluates an expression on the factored form of one value, or of two.
 macro_rules! dispatch {
     ($value:expr, |$a:ident| $body:expr) => {{
-        charge(3);
+        charge(12);
         match $value {
             Value::Octagons($a) => $body,
             Value::Polyhedra($a) => $body,
         }
     }};
     ($left:expr, $right:expr, |$a:ident, $b:ident| $body:expr) => {{
-        charge(5);
+        charge(30);
         match (&$left.0, &$right.0) {
             (Value::Octagons($a), Value::Octagons($b)) if $a.is_relational() == $b.is_relational() => $body,
             (Value::Polyhedra($a), Value::Polyhedra($b)) => $body,

@@ -70,6 +70,7 @@ impl<S: Shape> Factored<S> {
             }
         }
         for (dim, range, block) in moved {
+            assert!(self.entries.get(dim).is_none(), "two dimensions are renamed to {dim:?}");
             self.put(dim, range, block);
         }
     }

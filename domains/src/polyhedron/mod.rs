@@ -20,7 +20,7 @@ use crate::{Constraint, Dim, Int, Interval, Linear, Relation, Thresholds};
 const ROUNDING_ROUNDS: usize = 3;
 /// A hull keeps no new inequality with a larger coefficient. Such facets only connect far corners.
 const MAX_HULL_COEFFICIENT: u32 = 1 << 16;
-/// A hull keeps at most this many new inequalities, the simplest ones.
+/// A hull keeps at most this many of its facets, the simplest ones.
 const MAX_HULL_FACETS: usize = 48;
 
 #[derive(Clone)]

@@ -1,0 +1,92 @@
+//! Values at their size limits, and interruption.
+
+use batman_domains::{Constraint, Dim, Domain, Int, Interrupt, Interval, Numeric, Thresholds, work_done};
+
+use crate::support::*;
+
+#[test]
+fn flags_and_sums_of_counters_take_bounded_work() {
+    const COUNT: u32 = 9;
+    for kind in RELATIONAL {
+        let start = work_done();
+        let mut state = singleton(kind, &[0; 2 * COUNT as usize]);
+        for step in 0..20 * COUNT {
+            let (counter, flag) = (step % COUNT, COUNT + step * 2 % COUNT);
+            let mut next = state.clone();
+            next.set(Dim(flag), &Interval::between(0, 1));
+            next.assign(Dim(counter), &(0..COUNT).map(var).fold(num(1), |sum, term| sum + term));
+            let is_late = step > 10 * COUNT;
+            let upper = if is_late { state.widen(&next, &Thresholds::default()) } else { state.join(&next) };
+            assert!(state.is_within(&upper) && next.is_within(&upper));
+            state = upper;
+        }
+        assert_eq!(state.range(Dim(0)), Interval::new(Some(Int::ZERO), None));
+        assert_eq!(state.range(Dim(COUNT)), Interval::between(0, 1));
+        assert!(work_done() - start < 200_000_000, "{kind:?} took {}", work_done() - start);
+    }
+}
+
+#[test]
+fn blocks_that_would_be_too_big_are_cut() {
+    for kind in RELATIONAL {
+        let pairs = |shift: u32| {
+            let bounds = (0..200).flat_map(|dim| chain(&[num(0), var(dim), num(5 + shift)]));
+            value_of(kind, bounds.chain((0..99).map(|i| Constraint::le(var(2 * i + shift), var(2 * i + shift + 1)))))
+        };
+        let (a, b) = (pairs(0), pairs(1));
+        for upper in [a.join(&b), a.widen(&b, &Thresholds::default())] {
+            assert!(a.is_within(&upper) && b.is_within(&upper));
+        }
+        let meet = a.meet(&b);
+        assert!(singleton(kind, &[3; 200]).is_within(&meet));
+        assert!((2..=128).contains(&meet.related(Dim(0)).len()));
+        assert_eq!(meet.range(Dim(150)), Interval::between(0, 5));
+    }
+}
+
+#[test]
+fn interrupted_operations_are_sound() {
+    let interrupt = Interrupt::default();
+    interrupt.clone().raise();
+    for_seeds(&KINDS, 200, |generator| {
+        let (a, b, constraint) = (generator.value(), generator.value(), generator.constraint());
+        let (dim, form) = (generator.dim(), generator.form());
+        let points: Vec<Point> = generator.points(4);
+        let (a, b) = (a.join(&hull(generator.kind, &points)), b.join(&hull(generator.kind, &points)));
+        let change = |step: &dyn Fn(&mut Numeric)| {
+            let mut value = a.clone();
+            interrupt.watch(|| step(&mut value));
+            value
+        };
+        let results = [
+            change(&|value| *value = value.join(&b).meet(&b).widen(&a, &Thresholds::default()).narrow(&b)),
+            change(&|value| value.forget(&[dim])),
+        ];
+        let (guarded, assigned) =
+            (change(&|value| value.guard(&constraint)), change(&|value| value.assign(dim, &form)));
+        for mut point in points {
+            assert!(results.iter().all(|result| has_point(result, &point)));
+            assert!(has_point(&guarded, &point) || !holds(&constraint, &point));
+            point[dim.0 as usize] = evaluate(&form, &point);
+            assert!(has_point(&assigned, &point));
+        }
+        assert!(!interrupt.watch(|| a.is_within(&a)) && a.is_within(&a));
+    });
+}
+
+#[test]
+fn interruption_cuts_a_long_operation_short() {
+    let interrupt = Interrupt::default();
+    interrupt.raise();
+    for kind in RELATIONAL {
+        let forms: Vec<_> = (0..36).map(var).collect();
+        let a = value_of(kind, chain(&forms));
+        let b = value_of(kind, (2..36).map(|dim| Constraint::le(var(dim), var(dim - 2).plus(dim))));
+        let work = || {
+            let start = work_done();
+            a.meet(&b).widen(&b, &Thresholds::default());
+            work_done() - start
+        };
+        assert!(4 * interrupt.watch(work) < work(), "{kind:?}");
+    }
+}

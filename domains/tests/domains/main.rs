@@ -1,0 +1,9 @@
+//! Seeded tests of every domain through the public interface.
+
+mod blocks;
+mod brute_force;
+mod intervals;
+mod laws;
+mod limits;
+mod precision;
+mod support;
