@@ -12,6 +12,8 @@ pub struct Report {
     pub assumptions: Vec<Assumption>,
     pub invariants: Vec<Invariant>,
     pub interferences: Vec<Interference>,
+    /// Results that failed batman's own check of them, and were thrown away. Each is a bug in batman.
+    pub internal_errors: Vec<String>,
 }
 
 impl Report {

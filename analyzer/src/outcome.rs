@@ -2,9 +2,11 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use batman_frontend::ir::{AccessId, CheckId};
+use batman_frontend::ir::{AccessId, CheckId, Span};
 
 use crate::findings::{Interference, Invariant, Note, Schedule};
+
+const INTERNAL_ERROR: &str = "internal error";
 
 /// What is still open.
 #[derive(Clone, Debug, Default)]
@@ -62,6 +64,19 @@ pub struct Doubt {
 impl Doubt {
     pub fn new(cause: impl Into<String>) -> Self {
         Self { cause: cause.into(), notes: Vec::new() }
+    }
+
+    pub fn at(span: Span, cause: impl Into<String>, note: impl Into<String>) -> Self {
+        Self { cause: cause.into(), notes: vec![Note { span, message: note.into() }] }
+    }
+
+    /// A result that failed batman's own check of it.
+    pub fn internal_error(flaw: &str) -> Self {
+        Self::new(format!("{INTERNAL_ERROR}: {flaw}; please report this"))
+    }
+
+    pub fn is_internal_error(&self) -> bool {
+        self.cause.starts_with(INTERNAL_ERROR)
     }
 }
 

@@ -1,3 +1,8 @@
 //! Facts about a program that hold whatever the engine.
 
 pub mod liveness;
+pub mod order;
+pub mod points_to;
+pub mod stride;
+pub mod touches;
+pub mod unfolding;

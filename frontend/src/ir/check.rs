@@ -96,3 +96,13 @@ pub enum Claim {
     Reachable(Expr),
     LeadsTo(Expr, Expr),
 }
+
+impl Claim {
+    pub fn conditions(&self) -> impl Iterator<Item = &Expr> {
+        let (first, second) = match self {
+            Self::Invariant(condition) | Self::Final(condition) | Self::Reachable(condition) => (condition, None),
+            Self::LeadsTo(first, second) => (first, Some(second)),
+        };
+        [first].into_iter().chain(second)
+    }
+}

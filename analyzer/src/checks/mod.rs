@@ -1,0 +1,41 @@
+//! From what an abstract engine logged to verdicts.
+
+mod deadlock;
+mod properties;
+mod races;
+
+use batman_frontend::ir::{CheckId, CheckKind};
+
+use crate::memory::Memory;
+use crate::outcome::{Doubt, Goals, Outcome, Verdict};
+use crate::transfer::Log;
+pub use properties::{Question, counted_in, counts_thread, questions};
+pub use races::{Races, find_races};
+
+/// What was reached and is not followed. Anything can happen after it, so nothing is proved.
+pub fn obstacle(memory: &Memory, log: &Log) -> Option<Doubt> {
+    let (point, what) = log.unsupported.as_ref()?;
+    let span = memory.facts.unfolding.user_span(memory.facts.program, *point);
+    Some(Doubt::at(span, format!("the analysis does not follow {what} at line {}", span.line), what))
+}
+
+/// The verdicts on deadlock and on the checks of operations, from the log of all reachable steps.
+pub fn conclude(memory: &Memory, log: &Log, goals: &Goals) -> Outcome {
+    let program = memory.facts.program;
+    let is_operation = |check: &&CheckId| !program.properties.iter().any(|property| property.check == **check);
+    let verdict = |check: CheckId| match log.checks.get(&check) {
+        None => Verdict::Proved { reachable: false, schedule: None },
+        Some(None) => Verdict::Proved { reachable: true, schedule: None },
+        Some(Some(_)) if program.checks[check].kind == CheckKind::Lock => {
+            Verdict::Unknown(Doubt::new("the thread is not certain to hold this lock"))
+        }
+        Some(Some(_)) => Verdict::Unknown(Doubt::new(TOO_COARSE)),
+    };
+    Outcome {
+        checks: goals.checks.iter().filter(is_operation).map(|check| (*check, verdict(*check))).collect(),
+        deadlock: goals.deadlock.then(|| deadlock::verdict(memory, log)),
+        ..Outcome::default()
+    }
+}
+
+const TOO_COARSE: &str = "the invariants that were found allow it to fail";

@@ -1,0 +1,144 @@
+//! Everything that is ever written to one object, by offset.
+
+use std::collections::BTreeMap;
+
+use batman_frontend::ir::{self, Scalar};
+use smallvec::SmallVec;
+
+use super::Targets;
+use crate::facts::stride::{Bytes, ENDLESS, Stride};
+use crate::facts::unfolding::ObjectId;
+
+const WIDEST_SCALAR: i64 = 16;
+const JOINS_BEFORE_WIDENING: u8 = 3;
+
+/// Bytes that were not written as a scalar.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Filler {
+    Zero,
+    Unwritten,
+    Foreign,
+    Anything,
+}
+
+impl From<ir::Contents> for Filler {
+    fn from(contents: ir::Contents) -> Self {
+        match contents {
+            ir::Contents::Zero => Self::Zero,
+            ir::Contents::Unwritten => Self::Unwritten,
+            ir::Contents::Input | ir::Contents::Unknown => Self::Anything,
+        }
+    }
+}
+
+impl Filler {
+    pub fn read_as(self, scalar: Scalar) -> Targets {
+        match (self, scalar) {
+            (Self::Zero, _) => Targets::integers(Stride::ZERO),
+            (Self::Unwritten, Scalar::Pointer { .. }) => Targets::address(ObjectId::UNWRITTEN, Stride::ZERO),
+            (Self::Foreign, Scalar::Pointer { .. }) => {
+                Targets { integers: Some(Stride::ZERO), ..Targets::address(ObjectId::FOREIGN, Stride::ALL) }
+            }
+            _ => Targets::any_integer(),
+        }
+    }
+}
+
+#[derive(Clone, Debug)]
+pub struct Slot {
+    pub starts: Stride,
+    pub scalar: Scalar,
+    pub value: Targets,
+    /// An initial value stands in place of the zeros around it.
+    is_initial: bool,
+    growths: u8,
+}
+
+#[derive(Clone, Debug, Default)]
+pub struct Contents {
+    fixed: BTreeMap<i64, SmallVec<[Slot; 1]>>,
+    varying: Vec<Slot>,
+    fillers: Vec<(Bytes, Filler)>,
+    pub starts_zeroed: bool,
+}
+
+impl Slot {
+    pub fn bytes(&self) -> Bytes {
+        Bytes { starts: self.starts, length: self.scalar.size() as i64 }
+    }
+}
+
+impl Contents {
+    pub fn slots_over(&self, bytes: Bytes) -> impl Iterator<Item = &Slot> {
+        let near = self.fixed.range(bytes.starts.low() - WIDEST_SCALAR..=bytes.end()).flat_map(|(_, slots)| slots);
+        near.chain(&self.varying).filter(move |slot| slot.bytes().overlaps(bytes))
+    }
+
+    pub fn fillers_over(&self, bytes: Bytes) -> impl Iterator<Item = Filler> {
+        let is_initialised = |start: i64| {
+            let mut slots = self.fixed.get(&start).into_iter().flatten();
+            slots.any(|slot| slot.is_initial && slot.bytes().length == bytes.length)
+        };
+        let has_zeros =
+            self.starts_zeroed && !bytes.starts.members(64).is_some_and(|mut starts| starts.all(is_initialised));
+        let written = self.fillers.iter().filter(move |(filled, _)| filled.overlaps(bytes));
+        written.map(|(_, filler)| *filler).chain(has_zeros.then_some(Filler::Zero))
+    }
+
+    pub fn objects(&self) -> impl Iterator<Item = ObjectId> {
+        self.fixed.values().flatten().chain(&self.varying).flat_map(|slot| slot.value.objects())
+    }
+
+    pub fn load(&self, starts: Stride, scalar: Scalar) -> Targets {
+        let bytes = Bytes { starts, length: scalar.size() as i64 };
+        let mut value =
+            self.fillers_over(bytes).fold(Targets::default(), |all, filler| all.joined(&filler.read_as(scalar)));
+        for slot in self.slots_over(bytes) {
+            let is_whole = slot.bytes().is_aligned_with(bytes);
+            if is_whole {
+                value.absorb(&slot.value, Stride::join);
+            }
+            let is_zero = slot.value.addresses.is_empty() && slot.value.integers.is_none_or(|all| all == Stride::ZERO);
+            if is_zero {
+                value.absorb(&slot.value, Stride::join);
+            } else if !is_whole || (slot.scalar != scalar && slot.value.integers.is_some_and(|all| all != Stride::ZERO))
+            {
+                value.integers = Some(Stride::ALL);
+            }
+        }
+        value
+    }
+
+    /// Tells whether anything was new.
+    pub fn store(&mut self, starts: Stride, scalar: Scalar, value: &Targets, is_initial: bool) -> bool {
+        let fresh = || Slot { starts, scalar, value: Targets::default(), is_initial, growths: 0 };
+        let is_it = |slot: &Slot| slot.starts == starts && slot.scalar == scalar;
+        let slots: &mut [Slot] = match starts.as_point() {
+            Some(start) => {
+                let slots = self.fixed.entry(start).or_default();
+                slots.extend((!slots.iter().any(is_it)).then(fresh));
+                slots
+            }
+            None => {
+                self.varying.extend((!self.varying.iter().any(is_it)).then(fresh));
+                &mut self.varying
+            }
+        };
+        let slot = slots.iter_mut().find(|slot| is_it(slot)).expect("it was just added");
+        slot.is_initial |= is_initial;
+        let merge = if slot.growths < JOINS_BEFORE_WIDENING { Stride::join } else { Stride::widen };
+        let has_grown = slot.value.absorb(value, merge);
+        slot.growths = slot.growths.saturating_add(has_grown.into());
+        has_grown
+    }
+
+    /// Tells whether anything was new.
+    pub fn fill(&mut self, bytes: Bytes, filler: Filler) -> bool {
+        let covers = |known: &(Bytes, Filler)| *known == (bytes, filler) || *known == (Bytes::ALL, filler);
+        let is_new = bytes.length > 0 && !self.fillers.iter().any(covers);
+        if is_new {
+            self.fillers.push((Bytes { length: bytes.length.min(ENDLESS), ..bytes }, filler));
+        }
+        is_new
+    }
+}

@@ -1,0 +1,147 @@
+//! What an expression can be, given all that memory can ever hold.
+
+use batman_frontend::ir::{Base, BinaryOp, Expr, Extent, Int, Place, Region, Scalar};
+
+use super::{PointsTo, Targets};
+use crate::facts::stride::{Bytes, ENDLESS, Stride};
+use crate::facts::unfolding::{FrameId, ObjectId};
+
+impl PointsTo<'_> {
+    /// Only properties and the initial values of globals have no frame.
+    pub fn value(&self, frame: Option<FrameId>, expr: &Expr) -> Targets {
+        let number = |expr: &Expr| self.value(frame, expr).as_number();
+        let integers = |integers: Option<Stride>| Targets { integers, ..Targets::default() };
+        let start_of = |object: ObjectId| Targets::address(object, Stride::ZERO);
+        let thread = || self.unfolding.frames[frame.expect("only code in a function has a thread")].thread;
+        match expr {
+            Expr::Constant(value) => Targets::integers(Stride::of(value)),
+            Expr::Load(place) => self.load(frame, place),
+            Expr::Address(variable) => start_of(self.unfolding.object_of(self.program, frame, *variable)),
+            Expr::Function(function) => start_of(self.unfolding.function_object(*function)),
+            Expr::Foreign => Targets::address(ObjectId::FOREIGN, Stride::ALL),
+            Expr::ThreadHandle => start_of(self.unfolding.threads[thread()].object),
+            Expr::ThreadIndex => Targets::integers(
+                self.unfolding.copy_of(thread()).map_or(Stride::ALL, |copy| Stride::point(copy.into())),
+            ),
+            Expr::Input(low, high) => {
+                integers(number(low).zip(number(high)).and_then(|(low, high)| Stride::ALL.clip(low.low(), high.high())))
+            }
+            Expr::Unknown(..) | Expr::Count { .. } | Expr::BytesFrom(_) => Targets::any_integer(),
+            Expr::Binary(op, left, right) => binary(*op, self.value(frame, left), &self.value(frame, right)),
+            Expr::Compare(..) | Expr::Not(_) | Expr::And(..) | Expr::Or(..) | Expr::Holds(_) | Expr::IsFirstInQueue => {
+                integers(Stride::ALL.clip(0, 1))
+            }
+            Expr::If(_, then, otherwise) => self.value(frame, then).joined(&self.value(frame, otherwise)),
+            Expr::Wrap(scalar, value) => self.wrapped(*scalar, self.value(frame, value)),
+            Expr::Within { value, low, high, .. } => {
+                integers(number(value).and_then(|all| all.clip_to(Some(low), Some(high))))
+            }
+            Expr::NonZero(value, _) => integers(number(value)),
+        }
+    }
+
+    pub fn address(&self, frame: Option<FrameId>, place: &Place) -> Targets {
+        let base = match &place.base {
+            Base::Variable(variable) => {
+                Targets::address(self.unfolding.object_of(self.program, frame, *variable), Stride::ZERO)
+            }
+            Base::Pointer(pointer) => self.value(frame, &pointer.value),
+        };
+        self.value(frame, &place.offset).as_number().map_or_else(Targets::default, |offset| base.moved(offset))
+    }
+
+    /// The bytes that an access through one of these addresses can touch, if it stays inside its object.
+    pub fn inside(&self, addresses: &Targets, least: i64, most: i64) -> impl Iterator<Item = (ObjectId, Bytes)> {
+        addresses
+            .addresses
+            .iter()
+            .filter_map(move |&(object, offsets)| Some((object, self.fit(object, offsets, least, most)?)))
+    }
+
+    /// The same for one object.
+    pub fn fit(&self, object: ObjectId, offsets: Stride, least: i64, most: i64) -> Option<Bytes> {
+        if object == ObjectId::FOREIGN {
+            return Some(Bytes::ALL);
+        }
+        let size = self.sizes[object]?.high();
+        let last = if size == ENDLESS { ENDLESS } else { size - least };
+        Some(Bytes { starts: offsets.clip(0, last)?, length: most.min(size) })
+    }
+
+    pub fn place(&self, frame: Option<FrameId>, place: &Place) -> Vec<(ObjectId, Bytes)> {
+        let size = place.scalar.size() as i64;
+        self.inside(&self.address(frame, place), size, size).collect()
+    }
+
+    pub fn region(&self, frame: Option<FrameId>, region: &Region) -> Vec<(ObjectId, Bytes)> {
+        let most = match &region.extent {
+            Extent::Bytes(length) | Extent::AtMost(length) => {
+                self.value(frame, length).as_number().map_or(0, Stride::high)
+            }
+            Extent::String | Extent::Rest => ENDLESS,
+        };
+        self.inside(&self.value(frame, &region.start.value), 0, most).collect()
+    }
+
+    /// All that a read of this type at one of these offsets can give.
+    pub fn held(&self, object: ObjectId, starts: Stride, scalar: Scalar) -> Targets {
+        let starts = if object == ObjectId::FOREIGN { Stride::ALL } else { starts };
+        let mut value = self.contents[object].load(starts, scalar);
+        if object == ObjectId::FOREIGN && matches!(scalar, Scalar::Pointer { .. }) {
+            // Offsets into it mean nothing, so no pointer there is taken to be torn.
+            value.integers = Some(Stride::ZERO);
+        }
+        if let (Some((low, high)), false) = (scalar.range(), matches!(scalar, Scalar::Pointer { .. })) {
+            value.integers = value.integers.and_then(|integers| integers.clip_to(Some(&low), Some(&high)));
+        }
+        value
+    }
+
+    fn load(&self, frame: Option<FrameId>, place: &Place) -> Targets {
+        let (address, size) = (self.address(frame, place), place.scalar.size() as i64);
+        let through_integer = match &place.base {
+            Base::Pointer(pointer) if address.integers.is_some() => self.value(frame, &pointer.value).integers,
+            _ => None,
+        };
+        let start =
+            if through_integer.is_some_and(super::may_be_wild) { Targets::any_integer() } else { Targets::default() };
+        let held =
+            self.inside(&address, size, size).map(|(object, bytes)| self.held(object, bytes.starts, place.scalar));
+        held.fold(start, |all, more| all.joined(&more))
+    }
+
+    pub(super) fn wrapped(&self, scalar: Scalar, mut value: Targets) -> Targets {
+        if scalar.size() < self.program.pointer.size() {
+            value = Targets { integers: value.as_number(), ..Targets::default() };
+        }
+        if let (Some(integers), Some((low, high))) = (value.integers, scalar.range()) {
+            let fits = matches!(integers.bounds(), (Some(least), Some(most)) if low <= least && most <= high);
+            value.integers = Some(match integers.as_point() {
+                Some(point) => Stride::of(&scalar.wrap(point.into())),
+                None if fits => integers,
+                None => integers.modulo(1 << (8 * scalar.size()).min(32)),
+            });
+        }
+        value
+    }
+}
+
+fn binary(op: BinaryOp, left: Targets, right: &Targets) -> Targets {
+    let (Some(one), Some(other)) = (left.as_number(), right.as_number()) else { return Targets::default() };
+    match op {
+        BinaryOp::Add => left.moved(other),
+        BinaryOp::Subtract => {
+            let distance =
+                right.integers.map(|distance| left.moved(Stride::ZERO.subtract(distance))).unwrap_or_default();
+            if right.addresses.is_empty() { distance } else { distance.joined(&Targets::any_integer()) }
+        }
+        BinaryOp::Multiply => Targets::integers(one.multiply(other)),
+        _ => {
+            let exact = one
+                .as_point()
+                .zip(other.as_point())
+                .and_then(|(one, other)| op.apply(&Int::from(one), &Int::from(other)));
+            Targets::integers(exact.as_ref().map_or(Stride::ALL, Stride::of))
+        }
+    }
+}

@@ -1,0 +1,198 @@
+//! What each step adds to the contents of memory.
+
+use batman_frontend::ir::{Base, Contents, Expr, Initial, LibraryCall, Op, Place, Region};
+
+use super::contents::Filler;
+use super::{PointsTo, Targets};
+use crate::facts::stride::{Bytes, Stride};
+use crate::facts::unfolding::{FrameId, Object, ObjectId, PointId};
+
+impl PointsTo<'_> {
+    pub(super) fn initialise(&mut self, object: ObjectId) {
+        let Some(id) = self.unfolding.objects[object].variable() else { return };
+        let frame = self.unfolding.maker_of(object).map(|(_, frame)| frame);
+        if let Object::Local(frame, _) = self.unfolding.objects[object] {
+            let function = self.unfolding.frames[frame].function;
+            let entry = self.program.functions[function].entry;
+            let is_read = !self.liveness.is_register(self.program, id)
+                || self.liveness.live_before(function, entry).contains(&id);
+            if !is_read || self.program.functions[function].parameters.contains(&id) {
+                return;
+            }
+        }
+        match &self.program.variables[id].initial {
+            Initial::Arbitrary => self.fill(object, Bytes::ALL, Filler::Anything),
+            Initial::Values(values) => {
+                self.contents[object].starts_zeroed = true;
+                for (offset, scalar, value) in values {
+                    let value = self.value(frame, value);
+                    self.has_grown |= self.contents[object].store(Stride::point(*offset as i64), *scalar, &value, true);
+                }
+            }
+        }
+    }
+
+    pub(super) fn flow(&mut self, point: PointId) {
+        let frame = Some(self.unfolding.points[point].frame);
+        match &self.unfolding.node(self.program, point).op {
+            Op::Assign(place, value) => self.store(point, place, &self.value(frame, value)),
+            Op::Call { callee, arguments, .. } => {
+                let arguments: Vec<Targets> = arguments.iter().map(|argument| self.value(frame, argument)).collect();
+                let callees = self.unfolding.points[point].callees.clone();
+                self.enter_some(point, &self.value(frame, callee), &callees, &arguments);
+            }
+            Op::Return(value) => self.give_back(point, value.as_ref()),
+            Op::EndThread(value) => self.end_thread(point, &self.value(frame, value)),
+            Op::Spawn { function, argument, handle } => self.spawn(point, function, argument, handle.as_ref()),
+            Op::Join { handle, result: Some(place) } => {
+                let handles = self.value(frame, handle);
+                let unknown = handles.integers.map(|_| Targets::any_integer()).unwrap_or_default();
+                let results = handles.objects().map(|thread| self.result_of(thread));
+                self.store(point, place, &results.fold(unknown, |all, more| all.joined(&more)));
+            }
+            Op::Delay(_) => self.clocks().into_iter().for_each(|clock| self.fill(clock, Bytes::ALL, Filler::Anything)),
+            Op::Allocate { result, size, contents } => self.allocate(point, result, size, *contents),
+            Op::Copy { to, from } => self.copy(frame, to, from),
+            Op::Fill { to, byte } => {
+                let is_zero = self.value(frame, byte).as_number().is_none_or(|byte| byte == Stride::ZERO);
+                self.fill_region(frame, to, if is_zero { Filler::Zero } else { Filler::Anything });
+            }
+            Op::Library(call) => self.call_library(point, call),
+            Op::CallUnknown { arguments, result, .. } => self.call_unknown(point, arguments, result.as_ref()),
+            _ => {}
+        }
+    }
+
+    fn store(&mut self, point: PointId, place: &Place, value: &Targets) {
+        let frame = self.unfolding.points[point].frame;
+        if let Base::Variable(variable) = place.base
+            && self.liveness.is_register(self.program, variable)
+        {
+            let next = self.unfolding.node(self.program, point).next;
+            if self.liveness.live_before(self.unfolding.frames[frame].function, next).binary_search(&variable).is_err()
+            {
+                return;
+            }
+        }
+        for (object, bytes) in self.place(Some(frame), place) {
+            self.has_grown |= self.contents[object].store(bytes.starts, place.scalar, value, false);
+        }
+    }
+
+    fn fill(&mut self, object: ObjectId, bytes: Bytes, filler: Filler) {
+        self.has_grown |= self.contents[object].fill(bytes, filler);
+    }
+
+    fn fill_region(&mut self, frame: Option<FrameId>, region: &Region, filler: Filler) {
+        self.region(frame, region).into_iter().for_each(|(object, bytes)| self.fill(object, bytes, filler));
+    }
+
+    /// Enters those of the frames whose function is among `callees`, and notes the callees that have no frame yet.
+    fn enter_some(&mut self, point: PointId, callees: &Targets, frames: &[FrameId], arguments: &[Targets]) {
+        for object in callees.objects() {
+            let Object::Function(function) = self.unfolding.objects[object] else { continue };
+            match frames.iter().find(|frame| self.unfolding.frames[**frame].function == function) {
+                Some(frame) => self.enter(*frame, arguments),
+                None => self.missing_callees.push((point, function)),
+            }
+        }
+    }
+
+    fn enter(&mut self, frame: FrameId, arguments: &[Targets]) {
+        let unknown = Targets::any_integer();
+        for (index, parameter) in
+            self.program.functions[self.unfolding.frames[frame].function].parameters.iter().enumerate()
+        {
+            let object = self.unfolding.object_of(self.program, Some(frame), *parameter);
+            let scalar = super::scalar_of(self.program, *parameter);
+            let value = self.wrapped(scalar, arguments.get(index).unwrap_or(&unknown).clone());
+            self.has_grown |= self.contents[object].store(Stride::ZERO, scalar, &value, false);
+        }
+    }
+
+    fn give_back(&mut self, point: PointId, value: Option<&Expr>) {
+        let frame = self.unfolding.points[point].frame;
+        let value = value.map_or_else(Targets::any_integer, |value| self.value(Some(frame), value));
+        for call in self.unfolding.frames[frame].callers.clone() {
+            if let Op::Call { result: Some(place), .. } = &self.unfolding.node(self.program, call).op {
+                self.store(call, place, &self.wrapped(place.scalar, value.clone()));
+            }
+        }
+        if self.unfolding.threads[self.unfolding.thread_at(point)].root == frame {
+            self.end_thread(point, &value);
+        }
+    }
+
+    fn end_thread(&mut self, point: PointId, result: &Targets) {
+        let object = self.unfolding.threads[self.unfolding.thread_at(point)].object;
+        let result = self.wrapped(self.program.pointer, result.clone());
+        self.has_grown |= self.contents[object].store(Stride::ZERO, self.program.pointer, &result, false);
+    }
+
+    fn spawn(&mut self, point: PointId, function: &Expr, argument: &Expr, handle: Option<&Place>) {
+        let frame = Some(self.unfolding.points[point].frame);
+        let children = self.unfolding.points[point].children.iter().map(|child| &self.unfolding.threads[*child]);
+        let (roots, objects): (Vec<_>, Vec<_>) = children.map(|child| (child.root, child.object)).unzip();
+        let argument = self.value(frame, argument);
+        self.passed.extend(argument.objects());
+        self.enter_some(point, &self.value(frame, function), &roots, &[argument]);
+        if let Some(handle) = handle {
+            objects.into_iter().for_each(|object| self.store(point, handle, &Targets::address(object, Stride::ZERO)));
+        }
+    }
+
+    fn allocate(&mut self, point: PointId, result: &Place, size: &Expr, contents: Contents) {
+        let object = self.unfolding.points[point].allocates.expect("each allocation has its object");
+        let Some(size) = self.value(Some(self.unfolding.points[point].frame), size).as_number() else { return };
+        let sizes = Some(self.sizes[object].map_or(size, |known| known.widen(size)));
+        self.has_grown |= std::mem::replace(&mut self.sizes[object], sizes) != sizes;
+        self.fill(object, Bytes::ALL, contents.into());
+        self.store(point, result, &Targets::address(object, Stride::ZERO));
+    }
+
+    fn copy(&mut self, frame: Option<FrameId>, to: &Region, from: &Region) {
+        if self.value(frame, &from.start.value).integers.is_some_and(super::may_be_wild) {
+            self.fill_region(frame, to, Filler::Anything);
+        }
+        let destinations = self.region(frame, to);
+        for (source, read) in self.region(frame, from) {
+            let slots: Vec<_> = self.contents[source].slots_over(read).cloned().collect();
+            let fillers: Vec<_> = self.contents[source].fillers_over(read).collect();
+            for &(object, written) in &destinations {
+                fillers.iter().for_each(|filler| self.fill(object, written, *filler));
+                let distance = written.starts.subtract(read.starts);
+                for slot in &slots {
+                    // A copy that can repeat within an object must not make new slots for ever.
+                    let is_exact = slot.starts.add(distance).as_point().is_some() && written.length < 1 << 12;
+                    let starts = slot.starts.add(distance);
+                    let starts = if is_exact || starts == slot.starts { starts } else { starts.unbounded() };
+                    self.has_grown |= self.contents[object].store(starts, slot.scalar, &slot.value, false);
+                }
+            }
+        }
+    }
+
+    fn call_library(&mut self, point: PointId, call: &LibraryCall) {
+        let frame = Some(self.unfolding.points[point].frame);
+        for (region, contents) in call.writes.iter().filter(|(_, contents)| *contents != Contents::Unwritten) {
+            self.fill_region(frame, region, (*contents).into());
+        }
+        if let Some((place, value)) = &call.returns {
+            self.store(point, place, &self.value(frame, value));
+        }
+    }
+
+    fn call_unknown(&mut self, point: PointId, arguments: &[Expr], result: Option<&Place>) {
+        let mut callees = Targets::default();
+        for object in self.reached_by_unknown(point, arguments) {
+            match self.unfolding.objects[object] {
+                Object::Function(_) => callees.addresses.push((object, Stride::ZERO)),
+                _ => self.fill(object, Bytes::ALL, Filler::Anything),
+            }
+        }
+        self.enter_some(point, &callees, &self.unfolding.points[point].callees.clone(), &[]);
+        if let Some(place) = result {
+            self.store(point, place, &Targets::any_integer());
+        }
+    }
+}

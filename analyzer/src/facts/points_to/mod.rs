@@ -1,0 +1,159 @@
+//! What each part of memory can ever hold, by object and offset, whatever the order of the steps.
+//!
+//! It is context-sensitive through the unfolding. An address that arithmetic has mangled is just an integer here, and
+//! a write through such a *wild* pointer is not followed: the engines prove nothing where they can reach one.
+
+mod contents;
+mod evaluate;
+mod flow;
+mod targets;
+
+use std::collections::BTreeSet;
+
+use batman_frontend::ir::{Expr, FunctionId, Pointer, Program, Scalar, Table, VariableId};
+
+use super::liveness::Liveness;
+use super::stride::{Bytes, Stride};
+use super::unfolding::{Callees, Count, Detail, Object, ObjectId, PointId, Unfolding};
+use crate::Stop;
+use contents::Contents;
+pub use contents::Filler;
+pub use targets::Targets;
+
+#[derive(Debug)]
+pub struct PointsTo<'p> {
+    pub program: &'p Program,
+    pub liveness: &'p Liveness,
+    pub unfolding: Unfolding,
+    /// `None` for an object that cannot be read or written.
+    pub sizes: Table<ObjectId, Option<Stride>>,
+    contents: Table<ObjectId, Contents>,
+    /// Objects that are handed to new threads.
+    passed: BTreeSet<ObjectId>,
+    escapes: Table<ObjectId, bool>,
+    missing_callees: Vec<(PointId, FunctionId)>,
+    has_grown: bool,
+}
+
+/// Whether one of these integers, dereferenced, could be something other than a null error.
+pub fn may_be_wild(integers: Stride) -> bool {
+    integers.low() <= -Pointer::NULL_PAGE || integers.high() >= Pointer::NULL_PAGE
+}
+
+/// The type of a parameter.
+pub fn scalar_of(program: &Program, variable: VariableId) -> Scalar {
+    program.variables[variable].shape.part_at(0).1.unwrap_or(program.pointer)
+}
+
+impl<'p> PointsTo<'p> {
+    /// Unfolds the program, and again for as long as new targets of function pointers turn up. `None` if stopped.
+    pub fn new(program: &'p Program, liveness: &'p Liveness, detail: Detail, stop: &Stop) -> Option<Self> {
+        let mut callees = Callees::new();
+        loop {
+            let mut facts = Self::empty(program, liveness, Unfolding::new(program, &callees, detail));
+            facts.solve(stop)?;
+            if facts.missing_callees.is_empty() {
+                facts.find_escapes();
+                return Some(facts);
+            }
+            for (point, callee) in facts.missing_callees {
+                let point = &facts.unfolding.points[point];
+                callees.entry((facts.unfolding.frames[point.frame].function, point.node)).or_default().insert(callee);
+            }
+        }
+    }
+
+    fn empty(program: &'p Program, liveness: &'p Liveness, unfolding: Unfolding) -> Self {
+        let size = |object: &Object| match object {
+            Object::Foreign => Some(Stride::ALL),
+            _ => object.variable().map(|variable| Stride::point(program.variables[variable].size as i64)),
+        };
+        let mut contents = unfolding.objects.map(|_| Contents::default());
+        contents[ObjectId::FOREIGN].fill(Bytes::ALL, Filler::Foreign);
+        let (sizes, escapes) = (unfolding.objects.map(size), unfolding.objects.map(|_| false));
+        let (passed, missing_callees) = Default::default();
+        Self { program, liveness, unfolding, sizes, contents, passed, escapes, missing_callees, has_grown: true }
+    }
+
+    fn solve(&mut self, stop: &Stop) -> Option<()> {
+        let order: Vec<PointId> = self.unfolding.threads.values().flat_map(|thread| thread.points.clone()).collect();
+        while std::mem::take(&mut self.has_grown) {
+            self.missing_callees.clear();
+            self.unfolding.objects.ids().for_each(|object| self.initialise(object));
+            for point in &order {
+                (!stop.is_requested()).then(|| self.flow(*point))?;
+            }
+        }
+        Some(())
+    }
+
+    fn find_escapes(&mut self) {
+        let handles = self.unfolding.threads.values().map(|thread| thread.object);
+        let roots =
+            self.unfolding.globals().chain(handles).chain(self.passed.iter().copied()).chain([ObjectId::FOREIGN]);
+        for object in self.reached_from(roots.collect()) {
+            self.escapes[object] = true;
+        }
+    }
+
+    fn reached_from(&self, mut reached: BTreeSet<ObjectId>) -> BTreeSet<ObjectId> {
+        let mut pending: Vec<ObjectId> = reached.iter().copied().collect();
+        while let Some(object) = pending.pop() {
+            pending.extend(self.contents[object].objects().filter(|next| reached.insert(*next)));
+        }
+        reached
+    }
+
+    /// The data and the functions that a function with no body can get at.
+    pub fn reached_by_unknown(&self, point: PointId, arguments: &[Expr]) -> Vec<ObjectId> {
+        let frame = Some(self.unfolding.points[point].frame);
+        let variable =
+            |object: ObjectId| self.unfolding.objects[object].variable().map(|id| &self.program.variables[id]);
+        let named = self.unfolding.globals().chain(self.unfolding.thread_locals_of(self.unfolding.thread_at(point)));
+        let mut roots: BTreeSet<_> = named.filter(|object| variable(*object).is_some_and(|it| !it.is_hidden)).collect();
+        arguments.iter().for_each(|argument| roots.extend(self.value(frame, argument).objects()));
+        let is_real =
+            |object: &ObjectId| !matches!(self.unfolding.objects[*object], Object::Unwritten | Object::Thread(_));
+        self.reached_from(roots).into_iter().filter(is_real).collect()
+    }
+
+    /// Whether these bytes can hold something that no assignment and no initialiser put there, other than zeros.
+    pub fn is_ever_arbitrary(&self, object: ObjectId, bytes: Bytes) -> bool {
+        self.contents[object].fillers_over(bytes).any(|filler| filler != Filler::Zero)
+    }
+
+    /// What joining the thread with this handle can give.
+    pub fn result_of(&self, handle: ObjectId) -> Targets {
+        match self.unfolding.objects[handle] {
+            Object::Thread(_) => self.contents[handle].load(Stride::ZERO, self.program.pointer),
+            _ => Targets::any_integer(),
+        }
+    }
+
+    pub fn clocks(&self) -> Vec<ObjectId> {
+        let is_clock = |id: VariableId| self.program.variables[id].clock_cap.is_some();
+        self.unfolding
+            .globals()
+            .filter(|object| self.unfolding.objects[*object].variable().is_some_and(is_clock))
+            .collect()
+    }
+
+    /// Whether a thread other than its maker could get at the object.
+    pub fn escapes(&self, object: ObjectId) -> bool {
+        self.escapes[object]
+    }
+
+    /// Whether any one thread can only ever mean one real object by it, so that a write replaces what was there.
+    pub fn is_single(&self, object: ObjectId) -> bool {
+        let repeats = match self.unfolding.objects[object] {
+            Object::Unwritten | Object::Foreign => true,
+            Object::Global(_) | Object::Function(_) | Object::Thread(_) | Object::ThreadLocal(..) => false,
+            Object::Local(frame, variable) => {
+                self.unfolding.frames[frame].recursion.is_some() && self.liveness.is_address_taken(variable)
+            }
+            Object::Heap(point) => self.unfolding.points[point].rank.is_in_cycle,
+        };
+        let has_many_makers = |(thread, _)| self.unfolding.threads[thread].count != Count::One;
+        !(repeats || self.escapes[object] && self.unfolding.maker_of(object).is_some_and(has_many_makers))
+    }
+}

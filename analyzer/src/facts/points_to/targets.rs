@@ -1,0 +1,73 @@
+//! What a value can be: some integers, and some offsets into some objects.
+
+use smallvec::SmallVec;
+
+use crate::facts::stride::Stride;
+use crate::facts::unfolding::ObjectId;
+
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub struct Targets {
+    pub integers: Option<Stride>,
+    /// Sorted by object.
+    pub addresses: SmallVec<[(ObjectId, Stride); 1]>,
+}
+
+impl Targets {
+    pub fn integers(integers: Stride) -> Self {
+        Self { integers: Some(integers), ..Self::default() }
+    }
+
+    pub fn any_integer() -> Self {
+        Self::integers(Stride::ALL)
+    }
+
+    pub fn address(object: ObjectId, offsets: Stride) -> Self {
+        Self { integers: None, addresses: [(object, offsets)].into() }
+    }
+
+    pub fn objects(&self) -> impl Iterator<Item = ObjectId> {
+        self.addresses.iter().map(|(object, _)| *object)
+    }
+
+    /// The value as arithmetic sees it, to which an address is any integer. `None` if there is no value.
+    pub fn as_number(&self) -> Option<Stride> {
+        if self.addresses.is_empty() { self.integers } else { Some(Stride::ALL) }
+    }
+
+    /// The integers and the offsets together.
+    pub fn numbers(&self) -> Option<Stride> {
+        self.addresses.iter().map(|(_, offsets)| *offsets).chain(self.integers).reduce(Stride::join)
+    }
+
+    pub fn moved(mut self, distance: Stride) -> Self {
+        self.integers = self.integers.map(|integers| integers.add(distance));
+        self.addresses.iter_mut().for_each(|(_, offsets)| *offsets = offsets.add(distance));
+        self
+    }
+
+    pub fn joined(mut self, other: &Self) -> Self {
+        self.absorb(other, Stride::join);
+        self
+    }
+
+    /// Adds the other's members, and tells whether any was new.
+    pub fn absorb(&mut self, other: &Self, merge: fn(Stride, Stride) -> Stride) -> bool {
+        let before = self.integers;
+        self.integers = self.integers.into_iter().chain(other.integers).reduce(merge);
+        let mut has_grown = before != self.integers;
+        for &(object, offsets) in &other.addresses {
+            match self.addresses.binary_search_by_key(&object, |(object, _)| *object) {
+                Ok(index) if self.addresses[index].1 == offsets => {}
+                Ok(index) => {
+                    let known = &mut self.addresses[index].1;
+                    has_grown |= std::mem::replace(known, merge(*known, offsets)) != *known;
+                }
+                Err(index) => {
+                    self.addresses.insert(index, (object, offsets));
+                    has_grown = true;
+                }
+            }
+        }
+        has_grown
+    }
+}

@@ -1,0 +1,197 @@
+//! The program with its calls and thread creations spelled out, so that each has its own points and objects.
+//!
+//! Recursion folds back onto the frame or thread that it started from. Whatever can then stand for several things
+//! at once says so.
+
+mod builder;
+mod groups;
+mod loops;
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use batman_frontend::ids;
+use batman_frontend::ir::{FunctionId, GroupId, Node, NodeId, Program, Span, Storage, Table, VariableId};
+
+use super::order::Rank;
+
+ids! {
+    pub ThreadId;
+    pub FrameId;
+    pub PointId;
+    pub ObjectId;
+}
+
+/// How much to spell out.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Detail {
+    /// Give each iteration of a short loop that creates, joins, locks or allocates its own points.
+    pub unrolls: bool,
+    /// Groups of at most this many alike threads become separate threads.
+    pub separate_copies: u32,
+}
+
+/// The functions that each indirect call or creation may run.
+pub type Callees = BTreeMap<(FunctionId, NodeId), BTreeSet<FunctionId>>;
+
+#[derive(Debug, Default)]
+pub struct Unfolding {
+    pub threads: Table<ThreadId, Thread>,
+    pub frames: Table<FrameId, Frame>,
+    pub points: Table<PointId, Point>,
+    pub objects: Table<ObjectId, Object>,
+    /// Each variable's distance from the first object of its frame, its thread, or the globals.
+    slots: Table<VariableId, u32>,
+    first_function: u32,
+}
+
+#[derive(Debug)]
+pub struct Thread {
+    pub name: String,
+    pub origin: Origin,
+    pub count: Count,
+    pub root: FrameId,
+    /// In weak topological order.
+    pub points: Vec<PointId>,
+    /// What its handle points to. Its thread-local variables follow.
+    pub object: ObjectId,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Origin {
+    /// All of a group, or just one of its copies.
+    Group(GroupId, Option<u32>),
+    /// The first thread seen to create it.
+    Spawned(ThreadId),
+}
+
+/// How many real threads one stands for, over a whole execution.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Count {
+    One,
+    Exactly(u32),
+    Any,
+}
+
+#[derive(Debug)]
+pub struct Frame {
+    pub thread: ThreadId,
+    pub function: FunctionId,
+    pub entry: PointId,
+    pub callers: Vec<PointId>,
+    /// Frames that can call each other in a cycle share this number.
+    pub recursion: Option<usize>,
+    first_local: u32,
+}
+
+#[derive(Debug)]
+pub struct Point {
+    pub frame: FrameId,
+    pub node: NodeId,
+    pub next: Option<PointId>,
+    /// The false side of a branch, or the busy side of a lock.
+    pub other: Option<PointId>,
+    pub callees: Vec<FrameId>,
+    pub children: Vec<ThreadId>,
+    pub allocates: Option<ObjectId>,
+    /// Within its thread.
+    pub rank: Rank,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Object {
+    /// What a pointer read from unwritten heap memory points to.
+    Unwritten,
+    Foreign,
+    Global(VariableId),
+    Function(FunctionId),
+    Thread(ThreadId),
+    ThreadLocal(ThreadId, VariableId),
+    Local(FrameId, VariableId),
+    Heap(PointId),
+}
+
+impl ObjectId {
+    pub const UNWRITTEN: Self = Self(0);
+    pub const FOREIGN: Self = Self(1);
+    const FIRST_GLOBAL: u32 = 2;
+}
+
+impl Object {
+    pub fn variable(self) -> Option<VariableId> {
+        match self {
+            Self::Global(variable) | Self::ThreadLocal(_, variable) | Self::Local(_, variable) => Some(variable),
+            _ => None,
+        }
+    }
+}
+
+impl Unfolding {
+    /// The instance of a variable that code in this frame means. Only a global needs no frame.
+    pub fn object_of(&self, program: &Program, frame: Option<FrameId>, variable: VariableId) -> ObjectId {
+        let frame = || &self.frames[frame.expect("only code in a function names a variable that is not global")];
+        let first = match program.variables[variable].storage {
+            Storage::Global => ObjectId::FIRST_GLOBAL,
+            Storage::Thread => self.threads[frame().thread].object.0 + 1,
+            Storage::Local => frame().first_local,
+        };
+        ObjectId(first + self.slots[variable])
+    }
+
+    pub fn function_object(&self, function: FunctionId) -> ObjectId {
+        ObjectId(self.first_function + function.0)
+    }
+
+    pub fn locals_of(&self, program: &Program, frame: FrameId) -> impl Iterator<Item = ObjectId> + use<> {
+        let frame = &self.frames[frame];
+        (frame.first_local..frame.first_local + program.functions[frame.function].locals.len() as u32).map(ObjectId)
+    }
+
+    pub fn thread_locals_of(&self, thread: ThreadId) -> impl Iterator<Item = ObjectId> {
+        let after_handle = (self.threads[thread].object.0 + 1..self.objects.len() as u32).map(ObjectId);
+        after_handle.take_while(|object| matches!(self.objects[*object], Object::ThreadLocal(..)))
+    }
+
+    pub fn globals(&self) -> impl Iterator<Item = ObjectId> + use<> {
+        (ObjectId::FIRST_GLOBAL..self.first_function).map(ObjectId)
+    }
+
+    pub fn node<'p>(&self, program: &'p Program, point: PointId) -> &'p Node {
+        let point = &self.points[point];
+        &program.functions[self.frames[point.frame].function].nodes[point.node]
+    }
+
+    pub fn thread_at(&self, point: PointId) -> ThreadId {
+        self.frames[self.points[point].frame].thread
+    }
+
+    pub fn entry_of(&self, thread: ThreadId) -> PointId {
+        self.frames[self.threads[thread].root].entry
+    }
+
+    /// The value of `self`, if the thread has just one.
+    pub fn copy_of(&self, thread: ThreadId) -> Option<u32> {
+        match (self.threads[thread].origin, self.threads[thread].count) {
+            (Origin::Group(_, copy), Count::One) => Some(copy.unwrap_or(0)),
+            _ => None,
+        }
+    }
+
+    /// The thread that makes the object, and a frame in which to evaluate its initial value.
+    pub fn maker_of(&self, object: ObjectId) -> Option<(ThreadId, FrameId)> {
+        let frame = match self.objects[object] {
+            Object::Unwritten | Object::Foreign | Object::Global(_) | Object::Function(_) => return None,
+            Object::Thread(thread) | Object::ThreadLocal(thread, _) => self.threads[thread].root,
+            Object::Local(frame, _) => frame,
+            Object::Heap(point) => self.points[point].frame,
+        };
+        Some((self.frames[frame].thread, frame))
+    }
+
+    /// Where the user sees the point: inside a model, at the call that led there.
+    pub fn user_span(&self, program: &Program, point: PointId) -> Span {
+        let caller = |point: &PointId| self.frames[self.points[*point].frame].callers.first().copied();
+        let is_users = |point: &PointId| !program.functions[self.frames[self.points[*point].frame].function].is_model;
+        let shown = std::iter::successors(Some(point), caller).take(self.frames.len()).find(is_users);
+        self.node(program, shown.unwrap_or(point)).span
+    }
+}

@@ -1,0 +1,52 @@
+//! Counts the work of one task against its budget.
+
+use batman_domains::work_done;
+
+use crate::budget::Budget;
+
+/// What a step costs beside its operations on the domain.
+const STEP_WORK: u64 = 60;
+
+/// The budget ran out, or the analysis was stopped.
+#[derive(Clone, Copy, Debug)]
+pub struct Spent;
+
+/// Good on one thread only, because the domains count by thread.
+#[derive(Debug)]
+pub struct Meter<'a> {
+    budget: Budget<'a>,
+    domain_start: u64,
+    charged: u64,
+}
+
+impl<'a> Meter<'a> {
+    /// Runs a task so that it can be stopped even inside one numeric operation. Also gives the work that it did.
+    pub fn run<T>(budget: Budget<'a>, task: impl FnOnce(&mut Self) -> Result<T, Spent>) -> Result<(T, u64), Spent> {
+        let mut meter = Self { budget, domain_start: work_done(), charged: 0 };
+        let result = budget.stop.interrupt().watch(|| task(&mut meter))?;
+        // An interrupted operation gives a coarse result, which nobody should be told.
+        if budget.stop.is_requested() { Err(Spent) } else { Ok((result, meter.used())) }
+    }
+
+    fn used(&self) -> u64 {
+        work_done() - self.domain_start + self.charged
+    }
+
+    pub fn tick(&mut self) -> Result<(), Spent> {
+        self.charged += STEP_WORK;
+        if self.used() > self.budget.work || self.budget.stop.is_requested() { Err(Spent) } else { Ok(()) }
+    }
+}
+
+impl<'a> Budget<'a> {
+    /// Runs a task as [`Meter::run`] does, and takes its work from the budget.
+    pub fn spend<T>(&mut self, task: impl FnOnce(&mut Meter<'a>) -> Result<T, Spent>) -> Result<T, Spent> {
+        let (result, used) = Meter::run(*self, task)?;
+        self.charge(used).map(|()| result)
+    }
+
+    pub fn charge(&mut self, work: u64) -> Result<(), Spent> {
+        self.work = self.work.checked_sub(work).ok_or(Spent)?;
+        Ok(())
+    }
+}

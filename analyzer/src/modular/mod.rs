@@ -1,0 +1,53 @@
+//! The thread-modular engine: each thread is analysed against what the others promise, until no promise grows.
+//!
+//! After Monat and Miné (VMCAI 2017), with an interference for each step instead of one for each thread.
+
+mod advance;
+mod board;
+mod describe;
+mod properties;
+mod rely;
+mod rounds;
+mod setting;
+mod stabilise;
+mod thread;
+mod verify;
+
+use crate::budget::Budget;
+use crate::checks;
+use crate::facts::points_to::PointsTo;
+use crate::fixpoint::{Spent, Splitting};
+use crate::memory::Memory;
+use crate::outcome::{Doubt, Goals, Outcome};
+use crate::precision::Precision;
+use rounds::Fixpoint;
+use setting::Setting;
+
+pub fn analyze(facts: &PointsTo, precision: Precision, goals: &Goals, mut budget: Budget) -> Result<Outcome, Spent> {
+    let memory = Memory::new(facts, precision.ghosts);
+    let mut setting = Setting::new(&memory, precision, goals);
+    if precision.splitting > Splitting::None {
+        let coarse = Setting::new(&memory, precision.coarse(), goals);
+        let logs = Fixpoint::solve(&coarse, &mut budget)?.verify(&mut budget)?;
+        setting.split_by(&logs.unwrap_or_default());
+    }
+    let fixpoint = Fixpoint::solve(&setting, &mut budget)?;
+    let logs = match fixpoint.verify(&mut budget)? {
+        Ok(logs) => logs,
+        Err(flaw) => return Ok(Outcome { obstacle: Some(Doubt::internal_error(&flaw)), ..Outcome::default() }),
+    };
+    budget.spend(|meter| {
+        let mut log = crate::transfer::Log::default();
+        logs.into_iter().for_each(|more| log.append(more));
+        if let Some(obstacle) = checks::obstacle(&memory, &log) {
+            return Ok(Outcome { obstacle: Some(obstacle), ..Outcome::default() });
+        }
+        let mut outcome = checks::conclude(&memory, &log, goals);
+        if goals.races {
+            checks::find_races(&memory, &log, goals, &mut outcome, meter)?;
+        }
+        fixpoint.check_properties(goals, &mut outcome, meter)?;
+        outcome.invariants = goals.invariants.then(|| fixpoint.describe());
+        Ok(outcome)
+    })
+}

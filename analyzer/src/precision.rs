@@ -1,0 +1,66 @@
+//! How hard one attempt of an abstract engine tries.
+
+use batman_domains::DomainKind;
+
+use crate::facts::unfolding::Detail;
+use crate::fixpoint::Splitting;
+use crate::memory::Ghosts;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Precision {
+    pub domain: DomainKind,
+    pub detail: Detail,
+    pub ghosts: Ghosts,
+    pub splitting: Splitting,
+    /// Whether an interference says in which states it can happen, beside what it writes.
+    pub keeps_guards: bool,
+}
+
+impl Precision {
+    /// One convex state for each point and set of locks.
+    pub fn plain(domain: DomainKind) -> Self {
+        let detail = Detail { unrolls: false, separate_copies: 1 };
+        Self { domain, detail, ghosts: Ghosts::default(), splitting: Splitting::None, keeps_guards: true }
+    }
+
+    /// For programs so large that only this ends soon.
+    pub fn rough(domain: DomainKind) -> Self {
+        Self { keeps_guards: false, ..Self::plain(domain) }
+    }
+
+    pub fn unrolled(domain: DomainKind) -> Self {
+        Self { detail: Detail { unrolls: true, separate_copies: 1 }, ..Self::plain(domain) }
+    }
+
+    pub fn flags(domain: DomainKind) -> Self {
+        Self { ghosts: Ghosts { locks: true, ..Ghosts::default() }, splitting: Splitting::Flags, ..Self::plain(domain) }
+    }
+
+    pub fn tests(domain: DomainKind) -> Self {
+        Self { splitting: Splitting::Tests, ..Self::flags(domain) }
+    }
+
+    /// Each thread follows where the others are, and how many copies of a thread are where.
+    pub fn locations(domain: DomainKind) -> Self {
+        Self { ghosts: Ghosts { locks: true, locations: true, exposes_locals: false }, ..Self::flags(domain) }
+    }
+
+    /// And their locals too, which makes an Owicki-Gries proof.
+    pub fn locals(domain: DomainKind) -> Self {
+        let (ghosts, detail) = (
+            Ghosts { locks: true, locations: true, exposes_locals: true },
+            Detail { unrolls: false, separate_copies: 6 },
+        );
+        Self { ghosts, detail, ..Self::tests(domain) }
+    }
+
+    /// Every thread by itself, as the product engine needs.
+    pub fn product(domain: DomainKind) -> Self {
+        Self { detail: Detail { unrolls: true, separate_copies: 1024 }, ..Self::plain(domain) }
+    }
+
+    /// A cheap analysis of the same memory, to find out what is worth splitting on.
+    pub fn coarse(self) -> Self {
+        Self { detail: self.detail, ..Self::rough(DomainKind::Interval) }
+    }
+}

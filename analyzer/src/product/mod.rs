@@ -1,0 +1,25 @@
+//! The sequentializing engine: one invariant for each tuple of control locations.
+
+mod graph;
+mod verdicts;
+
+use crate::budget::Budget;
+use crate::facts::points_to::PointsTo;
+use crate::facts::unfolding::{Count, Origin};
+use crate::fixpoint::Spent;
+use crate::memory::Memory;
+use crate::outcome::{Doubt, Goals, Outcome};
+use crate::precision::Precision;
+use graph::Graph;
+
+pub fn analyze(facts: &PointsTo, precision: Precision, goals: &Goals, mut budget: Budget) -> Result<Outcome, Spent> {
+    let mut threads = facts.unfolding.threads.values();
+    if let Some(group) = threads.find(|thread| matches!(thread.origin, Origin::Group(..)) && thread.count != Count::One)
+    {
+        let cause =
+            format!("the product engine cannot list the copies of `{}`; the modular engine need not", group.name);
+        return Ok(Outcome { obstacle: Some(Doubt::new(cause)), ..Outcome::default() });
+    }
+    let memory = Memory::new(facts, precision.ghosts);
+    budget.spend(|meter| Graph::solve(&memory, precision, goals, meter)?.conclude(goals, meter))
+}

@@ -1,0 +1,83 @@
+//! Checks the product's fixpoint again, and decides the checks from what that pass logs.
+
+use batman_domains::{Linear, Numeric};
+
+use super::graph::{Graph, Place, Tuple};
+use crate::checks::{self, Question, Races, counted_in, counts_thread, questions};
+use crate::fixpoint::{Meter, Spent};
+use crate::outcome::{Doubt, Goals, Outcome};
+use crate::relations::describe_states;
+use crate::transfer::Log;
+
+impl Graph<'_> {
+    pub fn conclude(&self, goals: &Goals, meter: &mut Meter) -> Result<Outcome, Spent> {
+        let mut log = Log::default();
+        let mut races = Races::new(self.memory, goals);
+        let mut is_inductive = self.first_moves(&mut log).iter().all(|step| self.covers(step));
+        for (tuple, known) in &self.nodes {
+            is_inductive &=
+                self.moves(tuple, &known.state.values, &mut log, meter)?.iter().all(|step| self.covers(step));
+            log.accesses.clear();
+            if goals.races {
+                self.find_races(tuple, &known.state.values, &mut races);
+            }
+        }
+        let flaw = (!is_inductive).then(|| Doubt::internal_error("an invariant of the product is not inductive"));
+        if let Some(obstacle) = flaw.or_else(|| checks::obstacle(self.memory, &log)) {
+            return Ok(Outcome { obstacle: Some(obstacle), ..Outcome::default() });
+        }
+        let mut outcome = checks::conclude(self.memory, &log, goals);
+        if goals.races {
+            races.conclude(&log, &mut outcome);
+        }
+        for question in questions(self.memory.facts.program, goals) {
+            meter.tick()?;
+            let is_possible =
+                self.nodes.iter().any(|(tuple, known)| self.is_possible(&question, tuple, &known.state.values));
+            outcome.checks.insert(question.check, question.verdict(is_possible));
+        }
+        outcome.invariants = goals.invariants.then(|| (describe_states(self.memory, self.states()), Vec::new()));
+        Ok(outcome)
+    }
+
+    /// What a thread sees at a point. Nobody sees into another's atomic block.
+    fn states(&self) -> impl Iterator<Item = (crate::facts::unfolding::PointId, &Numeric)> {
+        self.nodes.iter().flat_map(|(tuple, known)| {
+            let uninterrupted = Self::running(tuple).find(|(_, _, control)| control.atomic_depth > 0);
+            let seen =
+                Self::running(tuple).filter(move |(thread, ..)| uninterrupted.is_none_or(|(only, ..)| only == *thread));
+            seen.map(|(_, point, _)| (point, &known.state.values))
+        })
+    }
+
+    /// The address of a C step's access depends only on its thread's registers, so another's atomic block cannot hide it.
+    fn find_races(&self, tuple: &Tuple, values: &Numeric, races: &mut Races) {
+        let mut log = Log::default();
+        for mover in Self::running(tuple).filter(|(_, point, _)| self.memory.is_visible[*point]) {
+            let earlier = log.accesses.len();
+            self.moves_of(tuple, values, mover, &mut log);
+            let (others, own) = log.accesses.split_at(earlier);
+            for (one, other) in own.iter().flat_map(|one| others.iter().map(move |other| (one, other))) {
+                if races.conflict(one, other) {
+                    races.add(one, other);
+                }
+            }
+        }
+    }
+
+    fn is_possible(&self, question: &Question, tuple: &Tuple, values: &Numeric) -> bool {
+        let facts = self.memory.facts;
+        let is_hidden = Self::running(tuple).any(|(_, _, control)| control.atomic_depth > 0);
+        if is_hidden || question.is_final && !tuple.iter().all(|place| matches!(place, Place::Ended(_))) {
+            return false;
+        }
+        let counts = counted_in(question.condition).into_iter().map(|count| {
+            let is_there = |(thread, point, _): &_| {
+                counts_thread(&facts.unfolding, count, *thread)
+                    .is_some_and(|label| facts.unfolding.node(facts.program, *point).labels.contains(&label))
+            };
+            (count, Linear::constant(Self::running(tuple).filter(is_there).count()))
+        });
+        question.is_possible(self.memory, values.clone(), &counts.collect::<Vec<_>>())
+    }
+}

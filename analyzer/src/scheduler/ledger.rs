@@ -1,0 +1,158 @@
+//! What has been decided so far, and by which engine.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use batman_domains::DomainKind;
+use batman_frontend::ir::{AccessId, CheckId, CheckKind, Language, Program};
+
+use super::plan::Attempt;
+use crate::findings::{Interference, Invariant};
+use crate::outcome::{AccessPair, Doubt, Goals, Outcome, Race, Verdict};
+use crate::{Engine, Options};
+
+pub struct Ledger<'p> {
+    pub(super) program: &'p Program,
+    pub(super) kinds: Vec<CheckKind>,
+    /// `None` until some engine has said something of it.
+    pub(super) checks: BTreeMap<CheckId, Option<(Verdict, Engine)>>,
+    pub(super) deadlock: Option<(Verdict, Engine)>,
+    pub(super) races: BTreeMap<AccessPair, (Race, Engine)>,
+    /// The engine that last narrowed `races`, once no pair outside them can race.
+    pub(super) races_cleared_by: Option<Engine>,
+    pub(super) invariants: Option<(Vec<Invariant>, Vec<Interference>)>,
+    pub(super) obstacles: Vec<(Doubt, Engine)>,
+    wants_invariants: bool,
+    /// Those of intervals are wanted only if the user named them.
+    needs_better_invariants: bool,
+    has_named_domain: bool,
+    has_abstract_answer: bool,
+    goals: Goals,
+}
+
+impl<'p> Ledger<'p> {
+    pub fn new(program: &'p Program, options: &Options) -> Self {
+        let applies = |kind: &CheckKind| match kind {
+            CheckKind::Invariant | CheckKind::Final | CheckKind::Reachable | CheckKind::LeadsTo => {
+                program.language == Language::Prog
+            }
+            CheckKind::Overflow | CheckKind::Null | CheckKind::Race => program.language == Language::C,
+            CheckKind::Event => program.checks.values().any(|check| check.kind == CheckKind::Event),
+            _ => true,
+        };
+        let is_wanted =
+            |kind: &CheckKind| options.kinds.as_ref().map_or_else(|| applies(kind), |kinds| kinds.contains(kind));
+        let kinds: Vec<CheckKind> = CheckKind::ALL.iter().copied().filter(is_wanted).collect();
+        let checks = program.checks.iter().filter(|(_, check)| {
+            kinds.contains(&check.kind)
+                && (check.kind != CheckKind::Assert || check.is_reach_error || !options.only_reach_error)
+        });
+        let wants_invariants = options.invariants && options.engine != Some(Engine::Explore);
+        let mut ledger = Self {
+            program,
+            checks: checks.map(|(id, _)| (id, None)).collect(),
+            kinds,
+            deadlock: None,
+            races: BTreeMap::new(),
+            races_cleared_by: None,
+            invariants: None,
+            obstacles: Vec::new(),
+            wants_invariants,
+            needs_better_invariants: wants_invariants,
+            has_named_domain: options.domain.is_some(),
+            has_abstract_answer: false,
+            goals: Goals::default(),
+        };
+        ledger.update_goals();
+        ledger
+    }
+
+    pub fn goals(&self) -> &Goals {
+        &self.goals
+    }
+
+    pub fn goals_for(&self, engine: Engine) -> Goals {
+        Goals { invariants: self.wants_invariants && engine != Engine::Explore, ..self.goals.clone() }
+    }
+
+    pub fn has_abstract_answer(&self) -> bool {
+        self.has_abstract_answer
+    }
+
+    /// More precision rarely changes the order of locks, and never shows that something must happen.
+    pub fn could_gain_from(&self, attempt: Attempt) -> bool {
+        let is_safety = |check: &CheckId| self.program.checks[*check].kind != CheckKind::LeadsTo;
+        let could_order_locks = attempt.precision == crate::precision::Precision::unrolled(attempt.precision.domain)
+            && self.program.language == Language::C;
+        let Goals { checks, races, deadlock, invariants, .. } = &self.goals;
+        !self.has_abstract_answer
+            || *races
+            || *invariants
+            || checks.iter().any(is_safety)
+            || *deadlock && could_order_locks
+    }
+
+    pub fn record_attempt(&mut self, attempt: Attempt, mut outcome: Outcome) {
+        self.has_abstract_answer = true;
+        let decides = outcome.checks.values().any(|verdict| !matches!(verdict, Verdict::Unknown(_)));
+        if let Some(found) = outcome.invariants.take().filter(|_| decides || self.needs_better_invariants) {
+            self.invariants = Some(found);
+        }
+        self.needs_better_invariants &= !self.has_named_domain && attempt.precision.domain == DomainKind::Interval;
+        self.record(attempt.engine, outcome);
+    }
+
+    pub fn record(&mut self, engine: Engine, outcome: Outcome) {
+        for (check, verdict) in outcome.checks {
+            self.checks.get_mut(&check).into_iter().for_each(|known| improve(known, verdict.clone(), engine));
+        }
+        outcome.deadlock.into_iter().for_each(|verdict| improve(&mut self.deadlock, verdict, engine));
+        if self.goals.races {
+            self.record_races(engine, outcome.races, outcome.races_are_complete);
+        }
+        self.obstacles.retain(|(doubt, earlier)| *earlier != engine || doubt.is_internal_error());
+        self.obstacles.extend(outcome.obstacle.map(|doubt| (doubt, engine)));
+        self.update_goals();
+    }
+
+    fn record_races(&mut self, engine: Engine, races: BTreeMap<AccessPair, Race>, are_complete: bool) {
+        if are_complete {
+            self.races.retain(|pair, (race, _)| race.schedule.is_some() || races.contains_key(pair));
+        }
+        for (pair, race) in races {
+            let known = self.races.get(&pair).map(|(known, _)| known.schedule.is_some());
+            if known != Some(true) && (race.schedule.is_some() || known.is_none() && self.races_cleared_by.is_none()) {
+                self.races.insert(pair, (race, engine));
+            }
+        }
+        self.races_cleared_by = are_complete.then_some(engine).or(self.races_cleared_by);
+    }
+
+    /// The pairs that may race, except those whose accesses are both known to race anyway.
+    pub(super) fn suspects(&self) -> BTreeSet<AccessPair> {
+        let confirmed = self.races.iter().filter(|(_, (race, _))| race.schedule.is_some());
+        let racing: BTreeSet<AccessId> = confirmed.flat_map(|(pair, _)| [pair.0, pair.1]).collect();
+        self.races.keys().filter(|pair| !(racing.contains(&pair.0) && racing.contains(&pair.1))).copied().collect()
+    }
+
+    fn update_goals(&mut self) {
+        let suspects = self.races_cleared_by.map(|_| self.suspects());
+        let checks_races = self.kinds.contains(&CheckKind::Race) && self.program.language == Language::C;
+        self.goals = Goals {
+            checks: self.checks.iter().filter(|(_, known)| is_open(known)).map(|(check, _)| *check).collect(),
+            races: checks_races && suspects.as_ref().is_none_or(|suspects| !suspects.is_empty()),
+            suspects,
+            deadlock: self.kinds.contains(&CheckKind::Deadlock) && is_open(&self.deadlock),
+            invariants: self.needs_better_invariants,
+        };
+    }
+}
+
+fn is_open(known: &Option<(Verdict, Engine)>) -> bool {
+    matches!(known, None | Some((Verdict::Unknown(_), _)))
+}
+
+fn improve(known: &mut Option<(Verdict, Engine)>, verdict: Verdict, engine: Engine) {
+    if known.is_none() || is_open(known) && !matches!(verdict, Verdict::Unknown(_)) {
+        *known = Some((verdict, engine));
+    }
+}

@@ -1,0 +1,71 @@
+//! The attempts that the abstract engines can make, from cheap to dear.
+
+use std::collections::VecDeque;
+
+use batman_domains::DomainKind::{self, Interval, Octagon, Polyhedra};
+use batman_frontend::ir::Program;
+
+use crate::precision::Precision;
+use crate::{DomainChoice, Engine, Options};
+
+/// A program with more steps than this starts with a rough analysis.
+const LARGE: usize = 1500;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Attempt {
+    pub engine: Engine,
+    pub precision: Precision,
+}
+
+/// Each attempt costs more than the one before, so it is not made until that one has ended.
+pub type Ladder = VecDeque<Attempt>;
+
+type Rung = (fn(DomainKind) -> Precision, DomainKind);
+
+pub fn ladders(program: &Program, options: &Options) -> Vec<Ladder> {
+    let is_large = program.functions.values().map(|function| function.nodes.len()).sum::<usize>() > LARGE;
+    let convex: &[Rung] = &[
+        (Precision::rough, Interval),
+        (Precision::plain, Interval),
+        (Precision::plain, Octagon),
+        (Precision::unrolled, Octagon),
+        (Precision::plain, Polyhedra),
+    ];
+    let by_data: &[Rung] = &[
+        (Precision::flags, Interval),
+        (Precision::flags, Octagon),
+        (Precision::tests, Octagon),
+        (Precision::flags, Polyhedra),
+    ];
+    let by_location: &[Rung] = &[
+        (Precision::locations, Interval),
+        (Precision::locations, Octagon),
+        (Precision::locals, Octagon),
+        (Precision::locations, Polyhedra),
+    ];
+    let product: &[Rung] =
+        &[(Precision::product, Interval), (Precision::product, Octagon), (Precision::product, Polyhedra)];
+    let convex = if is_large && program.language == batman_frontend::ir::Language::C { convex } else { &convex[1..] };
+    let all = [
+        (Engine::Modular, convex),
+        (Engine::Modular, by_data),
+        (Engine::Modular, by_location),
+        (Engine::Product, product),
+    ];
+    let chosen = all.into_iter().filter(|(engine, _)| options.engine.is_none_or(|only| only == *engine));
+    chosen.map(|(engine, rungs)| ladder(engine, rungs, options.domain)).collect()
+}
+
+fn ladder(engine: Engine, rungs: &[Rung], only: Option<DomainChoice>) -> Ladder {
+    let only = only.map(|choice| match choice {
+        DomainChoice::Interval => Interval,
+        DomainChoice::Octagon => Octagon,
+        DomainChoice::Polyhedra => Polyhedra,
+    });
+    let mut ladder = Ladder::new();
+    for (precision, domain) in rungs {
+        let attempt = Attempt { engine, precision: precision(only.unwrap_or(*domain)) };
+        ladder.extend((!ladder.contains(&attempt)).then_some(attempt));
+    }
+    ladder
+}

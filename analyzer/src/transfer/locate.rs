@@ -1,0 +1,236 @@
+//! Where in memory an access goes, and whether it is null or out of bounds.
+
+use batman_domains::{Constraint, Domain, Int, Interval, Linear, Numeric};
+use batman_frontend::ir::{AccessId, Base, Expr, Place, Pointer};
+use smallvec::{SmallVec, smallvec};
+
+use super::{Accessed, Cases, Transfer, Value, confined, guarded};
+use crate::facts::points_to::may_be_wild;
+use crate::facts::stride::{Bytes, ENDLESS, Stride};
+use crate::facts::unfolding::ObjectId;
+use crate::memory::{FIRST_SCRATCH, code, interval_of};
+
+/// A pointer with at most this many targets gets a case for each.
+const MOST_TARGETS: usize = 6;
+/// The same for the offsets into one object.
+const MOST_OFFSETS: usize = 16;
+
+#[derive(Clone, Debug)]
+pub(super) enum Site {
+    /// One of these stretches. The form is the offset.
+    Among(SmallVec<[(ObjectId, Bytes); 1]>, Linear),
+    Wild,
+}
+
+/// How many bytes an access takes.
+pub(super) struct Length {
+    /// It is an error if these are not in the object.
+    pub needed: Linear,
+    /// It is an error if these are not in the object, and no fewer are touched. `None` if that cannot be told.
+    pub possible: Option<Linear>,
+    pub most: i64,
+}
+
+impl Length {
+    pub fn exactly(bytes: u64) -> Self {
+        Self { needed: Linear::constant(bytes), possible: Some(Linear::constant(bytes)), most: bytes as i64 }
+    }
+}
+
+impl Site {
+    /// The object and the offset, if there is no choice.
+    pub fn only(&self) -> Option<(ObjectId, i64)> {
+        match self.spots() {
+            [(object, bytes)] => Some((*object, bytes.starts.as_point()?)),
+            _ => None,
+        }
+    }
+
+    pub fn spots(&self) -> &[(ObjectId, Bytes)] {
+        match self {
+            Self::Among(spots, _) => spots,
+            Self::Wild => &[],
+        }
+    }
+}
+
+impl Transfer<'_> {
+    pub(super) fn locate(&mut self, values: Numeric, place: &Place, writes: bool) -> Cases<Site> {
+        let size = place.scalar.size();
+        let sites = match &place.base {
+            Base::Pointer(pointer) => self.dereference(values, pointer, &place.offset, &Length::exactly(size)),
+            Base::Variable(variable) => {
+                let object = self.facts.unfolding.object_of(self.program, self.frame, *variable);
+                let offsets = self.evaluate_number(values, &place.offset);
+                self.each(offsets, |this, values, offset| {
+                    let starts = offset.as_constant().map_or_else(|| this.stride_of(&place.offset), Stride::of);
+                    let starts = narrowed(starts, &values, &offset);
+                    let spot = starts.and_then(|starts| this.facts.fit(object, starts, size as i64, size as i64));
+                    spot.map(|bytes| (values, Site::Among(smallvec![(object, bytes)], offset))).into_iter().collect()
+                })
+            }
+        };
+        self.each(sites, |this, values, site| {
+            this.note_access(&values, &site, place.access, writes);
+            this.split_offsets(values, site, |object| this.memory.has_exact_cells(object))
+        })
+    }
+
+    fn stride_of(&self, offset: &Expr) -> Stride {
+        self.facts.value(self.frame, offset).as_number().unwrap_or(Stride::ALL)
+    }
+
+    /// Gives each offset a case of its own, if they are few and the object is one where that pays.
+    pub(super) fn split_offsets(&self, values: Numeric, site: Site, pays: impl Fn(ObjectId) -> bool) -> Cases<Site> {
+        if let Site::Among(spots, offset) = &site
+            && let [(object, bytes)] = spots[..]
+            && bytes.starts.as_point().is_none()
+            && pays(object)
+            && let Some(starts) = bytes.starts.members(MOST_OFFSETS)
+        {
+            let case = |start: i64| {
+                let values = guarded(values.clone(), &Constraint::eq(offset.clone(), Linear::constant(start)))?;
+                let spot = (object, Bytes { starts: Stride::point(start), ..bytes });
+                Some((values, Site::Among(smallvec![spot], offset.clone())))
+            };
+            return starts.filter_map(case).collect();
+        }
+        smallvec![(values, site)]
+    }
+
+    pub(super) fn dereference(
+        &mut self,
+        values: Numeric,
+        pointer: &Pointer,
+        offset: &Expr,
+        length: &Length,
+    ) -> Cases<Site> {
+        let (targets, distances) = (self.facts.value(self.frame, &pointer.value), self.stride_of(offset));
+        let operands = self.operands(values, &pointer.value, offset);
+        self.each(operands, |this, values, (address, distance)| {
+            let mut sites: Cases<Site> =
+                this.through_integer(&values, pointer, &address, targets.integers).into_iter().collect();
+            let offset = address.number + this.number_of(&values, distance);
+            let bases = values.bounds(&address.base);
+            let mut candidates: SmallVec<[_; 4]> =
+                targets.addresses.iter().filter(|(object, _)| bases.contains(&code(*object).into())).collect();
+            if candidates.first().is_some_and(|(object, _)| *object == ObjectId::UNWRITTEN) {
+                this.note_check(pointer.null, true);
+                candidates.remove(0);
+            }
+            let group_size = if candidates.len() <= MOST_TARGETS { 1 } else { candidates.len() };
+            for group in candidates.chunks(group_size) {
+                let bases = Interval::between(code(group[0].0), code(group[group.len() - 1].0));
+                let Some(mut values) = confined(values.clone(), &address.base, &bases) else { continue };
+                let mut spots = SmallVec::new();
+                for (object, offsets) in group {
+                    let starts = offsets.add(distances);
+                    let Some(inside) = this.keep_inside(values.clone(), pointer, *object, (&offset, starts), length)
+                    else {
+                        continue;
+                    };
+                    let starts = narrowed(starts, &inside, &offset);
+                    spots.extend(
+                        starts
+                            .and_then(|starts| this.facts.fit(*object, starts, 0, length.most))
+                            .map(|bytes| (*object, bytes)),
+                    );
+                    if group.len() == 1 {
+                        values = inside;
+                    }
+                }
+                sites.extend((!spots.is_empty()).then(|| (values, Site::Among(spots, offset.clone()))));
+            }
+            sites
+        })
+    }
+
+    /// Checks for null, and gives the case in which the pointer is some other integer.
+    fn through_integer(
+        &mut self,
+        values: &Numeric,
+        pointer: &Pointer,
+        address: &Value,
+        integers: Option<Stride>,
+    ) -> Option<(Numeric, Site)> {
+        let case = integers.and_then(|integers| {
+            let values = confined(values.clone(), &address.base, &Interval::point(0))?;
+            Some((narrowed(integers, &values, &address.number)?, values))
+        });
+        let is_null = |integers: Stride| integers.clip(1 - Pointer::NULL_PAGE, Pointer::NULL_PAGE - 1).is_some();
+        self.note_check(pointer.null, case.as_ref().is_some_and(|(integers, _)| is_null(*integers)));
+        let (_, values) = case.filter(|(integers, _)| may_be_wild(*integers))?;
+        self.note_check(pointer.bounds, true);
+        Some((values, Site::Wild))
+    }
+
+    /// Checks the bounds, and gives the part of the state that is within them.
+    fn keep_inside(
+        &mut self,
+        mut values: Numeric,
+        pointer: &Pointer,
+        object: ObjectId,
+        offset: (&Linear, Stride),
+        length: &Length,
+    ) -> Option<Numeric> {
+        let Some(sizes) = self.facts.sizes[object].filter(|_| object != ObjectId::FOREIGN) else {
+            self.note_check(pointer.bounds, true);
+            return (object == ObjectId::FOREIGN).then_some(values);
+        };
+        let (offset, starts) = offset;
+        values = confined(values, offset, &interval_of(starts))?;
+        let size = self.memory.objects[object].size.map(Linear::dim).or(sizes.as_point().map(Linear::constant));
+        if self.log.is_some() {
+            let surely = size.clone().unwrap_or(Linear::constant(sizes.low().max(0)));
+            let can_be = |constraint: Constraint| guarded(values.clone(), &constraint).is_some();
+            let overruns =
+                length.possible.clone().is_none_or(|bytes| can_be(Constraint::lt(surely, offset.clone() + bytes)));
+            self.note_check(pointer.bounds, overruns || can_be(Constraint::lt(offset.clone(), Linear::constant(0))));
+        }
+        let values = confined(values, offset, &Interval::new(Some(Int::ZERO), None))?;
+        match size.or((sizes.high() < ENDLESS).then(|| Linear::constant(sizes.high()))) {
+            Some(size) => confined(
+                values,
+                &(size - offset.clone() - length.needed.clone()),
+                &Interval::new(Some(Int::ZERO), None),
+            ),
+            None => Some(values),
+        }
+    }
+
+    pub(super) fn note_access(&mut self, values: &Numeric, site: &Site, access: Option<AccessId>, writes: bool) {
+        let (Some(log), Some((point, before))) = (&mut self.log, self.at) else { return };
+        if let Site::Among(_, offset) = site
+            && matches!(offset.terms(), [(dim, _)] if *dim < FIRST_SCRATCH)
+        {
+            log.indices.insert(Linear::dim(offset.terms()[0].0));
+        }
+        let Some(access) = access.filter(|_| !before.control.is_alone) else { return };
+        if matches!(site, Site::Wild) {
+            log.wild_accesses.insert(access);
+        }
+        for &(object, bytes) in site
+            .spots()
+            .iter()
+            .filter(|(object, _)| self.facts.escapes(*object) && self.memory.is_shared_object(*object))
+        {
+            log.accesses.push(Accessed {
+                access,
+                point,
+                object,
+                bytes,
+                writes,
+                is_atomic: before.control.atomic_depth > 0 || self.program.accesses[access].is_atomic,
+                locks: before.control.locks.iter().copied().filter(|held| !held.is_new).collect(),
+                values: before.before_step(values.clone()),
+                counter: None,
+            });
+        }
+    }
+}
+
+/// The members of the stride that the form can be.
+fn narrowed(stride: Stride, values: &Numeric, form: &Linear) -> Option<Stride> {
+    let range = values.bounds(form);
+    stride.clip_to(range.low(), range.high()).filter(|_| !range.is_empty())
+}

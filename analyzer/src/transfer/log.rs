@@ -1,0 +1,80 @@
+//! What steps were seen to do, from which the checks are decided.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use batman_domains::{Dim, Linear, Numeric};
+use batman_frontend::ir::{AccessId, CheckId};
+use smallvec::SmallVec;
+
+use super::Held;
+use crate::facts::stride::Bytes;
+use crate::facts::unfolding::{ObjectId, PointId, ThreadId};
+
+#[derive(Debug, Default)]
+pub struct Log {
+    /// Each check that was reached and, if it can fail, at which step. A property has no step.
+    pub checks: BTreeMap<CheckId, Option<Option<PointId>>>,
+    pub accesses: Vec<Accessed>,
+    /// Accesses through a pointer that may point at anything.
+    pub wild_accesses: BTreeSet<AccessId>,
+    pub waits: BTreeSet<Wait>,
+    pub unsupported: Option<(PointId, String)>,
+    /// Forms whose sign the program tests.
+    pub comparisons: BTreeSet<Linear>,
+    /// Forms that pick an element of an array.
+    pub indices: BTreeSet<Linear>,
+}
+
+/// An access to memory that threads share.
+#[derive(Clone, Debug)]
+pub struct Accessed {
+    pub access: AccessId,
+    pub point: PointId,
+    pub object: ObjectId,
+    pub bytes: Bytes,
+    pub writes: bool,
+    pub is_atomic: bool,
+    pub locks: SmallVec<[Held; 2]>,
+    /// The states in which the thread is about to make it.
+    pub values: Numeric,
+    /// How many copies of the thread stand where this one does, if they are counted.
+    pub counter: Option<Dim>,
+}
+
+/// A way in which a thread can keep another, or itself, from going on.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Wait {
+    pub point: PointId,
+    pub holding: SmallVec<[Held; 2]>,
+    pub awaited: Awaited,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Awaited {
+    Lock(Held),
+    /// `None` is any that was created.
+    Thread(Option<ThreadId>),
+    /// A condition, a wake-up, or a lock that is not told apart.
+    Something,
+    /// The thread ends, and never releases what it holds.
+    Nothing,
+}
+
+impl Log {
+    pub fn append(&mut self, mut other: Self) {
+        for (check, failure) in other.checks {
+            let known = self.checks.entry(check).or_default();
+            *known = known.or(failure);
+        }
+        self.accesses.append(&mut other.accesses);
+        self.wild_accesses.extend(other.wild_accesses);
+        self.waits.extend(other.waits);
+        self.unsupported = self.unsupported.take().or(other.unsupported);
+        self.comparisons.extend(other.comparisons);
+        self.indices.extend(other.indices);
+    }
+
+    pub fn has_failures(&self) -> bool {
+        self.checks.values().any(Option::is_some)
+    }
+}

@@ -1,0 +1,193 @@
+//! One step of one thread.
+
+use batman_domains::{Domain, Linear, Numeric};
+use batman_frontend::ir::{Base, Expr, Op, Place, VariableId, Wakeup};
+use smallvec::{SmallVec, smallvec};
+
+use super::read_write::States;
+use super::{Awaited, Disjuncts, State, Transfer, Value};
+use crate::facts::unfolding::PointId;
+use crate::memory::LockId;
+
+#[derive(Debug)]
+pub struct Successor {
+    /// `None` if the thread has ended.
+    pub point: Option<PointId>,
+    pub state: State,
+    /// A lock that nobody held, other than shared, until this step took it.
+    pub acquired: Option<LockId>,
+}
+
+pub(super) type Successors = SmallVec<[Successor; 2]>;
+
+pub(super) fn going_to(
+    point: Option<PointId>,
+    states: impl IntoIterator<Item = State>,
+) -> impl Iterator<Item = Successor> {
+    states.into_iter().map(move |state| Successor { point, state, acquired: None })
+}
+
+impl<'a> Transfer<'a> {
+    pub fn step(mut self, point: PointId, state: &'a State) -> Successors {
+        let unfolding = &self.facts.unfolding;
+        (self.frame, self.at) = (Some(unfolding.points[point].frame), Some((point, state)));
+        let mut successors = self.execute(point, state.clone());
+        let is_call_or_return = matches!(unfolding.node(self.program, point).op, Op::Call { .. } | Op::Return(_));
+        for successor in &mut successors {
+            self.drop_scratch(&mut successor.state.values);
+            if let Some(next) = successor
+                .point
+                .filter(|next| !is_call_or_return && unfolding.points[*next].frame == unfolding.points[point].frame)
+            {
+                self.forget_dead(&mut successor.state, point, next);
+            }
+        }
+        successors.retain(|successor| !successor.state.values.is_bottom());
+        successors
+    }
+
+    fn execute(&mut self, point: PointId, mut state: State) -> Successors {
+        let at = &self.facts.unfolding.points[point];
+        let values = state.values.clone();
+        let with = |parts: Disjuncts| parts.into_iter().map(|values| state.with(values)).collect::<States>();
+        let states = match &self.facts.unfolding.node(self.program, point).op {
+            Op::Skip => smallvec![state],
+            Op::Assign(place, value) => self.assignment(state, place, value),
+            Op::Branch { condition, .. } => {
+                let (holds, fails) = self.test(values, condition);
+                return going_to(at.next, with(holds)).chain(going_to(at.other, with(fails))).collect();
+            }
+            Op::Assert(condition, check) => {
+                let (mut holds, fails) = self.test(values, condition);
+                self.note_check(Some(*check), !fails.is_empty());
+                if !self.program.checks[*check].kind.ends_execution() {
+                    holds.extend(fails);
+                }
+                with(holds)
+            }
+            Op::Assume(condition) => with(self.test(values, condition).0),
+            Op::Await(condition, _) => {
+                let (holds, fails) = self.test(values, condition);
+                if !fails.is_empty() {
+                    self.note_wait(Awaited::Something);
+                }
+                with(holds)
+            }
+            Op::Call { callee, arguments, .. } => return self.call(point, state, callee, arguments),
+            Op::CallUnknown { arguments, result, access, .. } => {
+                return self.call_unknown(point, state, arguments, result.as_ref(), *access);
+            }
+            Op::Return(value) => return self.leave(state, value.as_ref()),
+            Op::Exit => States::new(),
+            Op::BeginAtomic => self.nest_atomic(state),
+            Op::EndAtomic => {
+                state.control.atomic_depth = state.control.atomic_depth.saturating_sub(1);
+                smallvec![state]
+            }
+            Op::Spawn { function, argument, handle } => self.spawn(point, state, function, argument, handle.as_ref()),
+            Op::Join { handle, result } => self.join(state, handle, result.as_ref()),
+            Op::EndThread(result) => {
+                let states = with(self.effects_of(values, result));
+                return states.into_iter().map(|state| self.end_thread(state)).collect();
+            }
+            Op::Lock { lock, mode, .. } => return self.lock(point, state, lock, *mode),
+            Op::Unlock { lock, check } => self.unlock(state, lock, *check),
+            Op::Enqueue { queue, .. } | Op::Wake(queue, _) => with(self.effects_of(values, queue)),
+            Op::Park(wakeup, _) => {
+                if *wakeup != Wakeup::Timeout {
+                    self.note_wait(Awaited::Something);
+                }
+                smallvec![state]
+            }
+            Op::Delay(time) => {
+                let woken = with(self.effects_of(values, time));
+                return going_to(at.next, woken).chain(going_to(at.other, self.pass_time(state))).collect();
+            }
+            Op::Allocate { result, size, contents } => {
+                self.allocate(state, at.allocates.expect("each allocation has its object"), result, size, *contents)
+            }
+            Op::Copy { to, from } => self.copy(state, to, from),
+            Op::Fill { to, byte } => {
+                let bytes = self.evaluate_number(values, byte);
+                let filled = bytes.into_iter().flat_map(|(values, byte)| {
+                    let is_zero = values.bounds(&byte).as_point().is_some_and(|byte| byte.is_zero());
+                    self.fill(state.with(values), to, is_zero)
+                });
+                filled.collect()
+            }
+            Op::Library(call) => self.call_library(state, call),
+            Op::Unsupported(what) => {
+                self.note_unsupported(what);
+                States::new()
+            }
+        };
+        going_to(at.next, states).collect()
+    }
+
+    /// Evaluates an expression for its checks alone.
+    pub(super) fn effects_of(&mut self, values: Numeric, expr: &Expr) -> Disjuncts {
+        self.evaluate(values, expr).into_iter().map(|(values, _)| values).collect()
+    }
+
+    pub(super) fn assignment(&mut self, state: State, place: &Place, value: &Expr) -> States {
+        let cases = self.evaluate(state.values.clone(), value);
+        cases.into_iter().flat_map(|(values, value)| self.store_if_live(state.with(values), place, &value)).collect()
+    }
+
+    pub(super) fn store_if_live(&mut self, state: State, place: &Place, value: &Value) -> States {
+        let (point, _) = self.at.expect("only a step stores");
+        self.store_for(point, state, place, value)
+    }
+
+    /// Stores on behalf of the step at `point`. A register that nothing will read stays unconstrained.
+    pub(super) fn store_for(&mut self, point: PointId, state: State, place: &Place, value: &Value) -> States {
+        let is_dead = |variable: VariableId| {
+            let next = self.facts.unfolding.points[point].next;
+            self.facts.liveness.is_register(self.program, variable)
+                && next.is_none_or(|next| !self.live_at(next).contains(&variable))
+        };
+        match place.base {
+            Base::Variable(variable) if is_dead(variable) => self
+                .effects_of(state.values.clone(), &place.offset)
+                .into_iter()
+                .map(|values| state.with(values))
+                .collect(),
+            _ => self.store(state, place, value),
+        }
+    }
+
+    pub(super) fn live_at(&self, point: PointId) -> &'a [VariableId] {
+        let point = &self.facts.unfolding.points[point];
+        self.facts.liveness.live_before(self.facts.unfolding.frames[point.frame].function, point.node)
+    }
+
+    pub(super) fn forget_dead(&self, state: &mut State, from: PointId, to: PointId) {
+        let (frame, still_live) = (self.facts.unfolding.points[from].frame, self.live_at(to));
+        for variable in self.live_at(from).iter().filter(|variable| still_live.binary_search(variable).is_err()) {
+            let object = self.facts.unfolding.object_of(self.program, Some(frame), *variable);
+            self.memory.cells_of(object).for_each(|cell| self.forget_cell(state, cell));
+        }
+    }
+
+    fn nest_atomic(&mut self, mut state: State) -> States {
+        const DEEPEST: u8 = 64;
+        if state.control.atomic_depth == DEEPEST {
+            self.note_unsupported("atomic sections that nest without end");
+            return States::new();
+        }
+        state.control.atomic_depth += 1;
+        smallvec![state]
+    }
+
+    /// Any time may pass while a thread sleeps, and all clocks count it.
+    fn pass_time(&mut self, mut state: State) -> Option<State> {
+        let time = self.any_of(&mut state.values, &batman_domains::Interval::new(Some(0.into()), None));
+        for cell in self.facts.clocks().into_iter().flat_map(|clock| self.memory.cells_of(clock)) {
+            match cell.number.dim.filter(|_| !cell.is_summary) {
+                Some(dim) => self.assign(&mut state, dim, &(Linear::dim(dim) + time.clone())),
+                None => self.forget_cell(&mut state, cell),
+            }
+        }
+        Some(state)
+    }
+}

@@ -1,0 +1,228 @@
+//! Locks, and the creation and the end of threads.
+
+use batman_domains::{Domain, Interval, Linear, Numeric};
+use batman_frontend::ir::{CheckId, Expr, LockMode, Place, Pointer};
+use smallvec::smallvec;
+
+use super::locate::{Length, Site};
+use super::read_write::States;
+use super::step::{Successor, Successors, going_to};
+use super::{Awaited, Cases, Disjuncts, Held, State, Transfer, Value, Wait, confined};
+use crate::facts::points_to::Targets;
+use crate::facts::unfolding::{Count, PointId};
+use crate::memory::{LockId, code, ranges_of};
+
+/// A lock that is taken more often than this is no longer counted.
+const DEEPEST: u8 = 4;
+const RUNNING: i32 = 1;
+const ENDED: i32 = 2;
+
+impl Transfer<'_> {
+    pub(super) fn note_wait(&mut self, awaited: Awaited) {
+        if let (Some(log), Some((point, before))) = (&mut self.log, self.at) {
+            let holding = before.control.held().map(|held| Held { depth: 1, is_new: false, ..held }).collect();
+            log.waits.insert(Wait { point, holding, awaited });
+        }
+    }
+
+    /// Where the lock is and, if it can be told from all others, which it is.
+    fn find_lock(&mut self, values: Numeric, lock: &Pointer) -> Cases<(Site, Option<LockId>)> {
+        let sites = self.dereference(values, lock, &Expr::constant(0), &Length::exactly(1));
+        let sites = self.each(sites, |this, values, site| {
+            this.note_access(&values, &site, None, false);
+            this.split_offsets(values, site, |object| this.facts.is_single(object))
+        });
+        let identified = sites.into_iter().map(|(values, site)| {
+            let id = site.only().and_then(|(object, offset)| self.memory.lock_at(object, offset));
+            (values, (site, id))
+        });
+        identified.collect()
+    }
+
+    fn may_be(&self, site: &Site, lock: LockId) -> bool {
+        let lock = &self.memory.locks[lock];
+        matches!(site, Site::Wild)
+            || site.spots().iter().any(|(object, bytes)| *object == lock.object && bytes.starts.contains(lock.offset))
+    }
+
+    pub(super) fn holds(&mut self, values: Numeric, lock: &Expr) -> (Disjuncts, Disjuncts) {
+        let (_, before) = self.at.expect("only a step asks what it holds");
+        let (mut holds, mut fails) = (Disjuncts::new(), Disjuncts::new());
+        let targets = self.facts.value(self.frame, lock);
+        // Asking is no access, so it does not fail on a pointer that is no lock's.
+        if targets.integers.is_some() || targets.objects().any(|object| self.facts.sizes[object].is_none()) {
+            let stray = self.evaluate(values.clone(), lock).into_iter();
+            fails.extend(stray.filter_map(|(values, value)| confined(values, &value.base, &Interval::between(0, 1))));
+        }
+        for (values, (site, id)) in self.find_lock(values, &Pointer { value: lock.clone(), null: None, bounds: None }) {
+            let is_certain = before.control.held().any(|held| Some(held.lock) == id);
+            let is_possible =
+                before.control.has_vague_locks || before.control.held().any(|held| self.may_be(&site, held.lock));
+            holds.extend(is_possible.then(|| values.clone()));
+            fails.extend((!is_certain).then_some(values));
+        }
+        (holds, fails)
+    }
+
+    pub(super) fn lock(&mut self, point: PointId, state: State, lock: &Pointer, mode: LockMode) -> Successors {
+        let at = &self.facts.unfolding.points[point];
+        let mut successors = Successors::new();
+        for (values, (_, id)) in self.find_lock(state.values.clone(), lock) {
+            let mut state = state.with(values);
+            successors.extend(at.other.into_iter().flat_map(|busy| going_to(Some(busy), [state.clone()])));
+            let Some(wanted) = id.map(|id| Held::wanted(id, mode)) else {
+                self.note_wait(Awaited::Something);
+                state.control.has_vague_locks = true;
+                successors.extend(going_to(at.next, [state]));
+                continue;
+            };
+            let position = state.control.locks.binary_search_by_key(&wanted.lock, |held| held.lock);
+            if let Some(held) = position.ok().map(|index| &mut state.control.locks[index]).filter(|held| held.depth > 0)
+                && mode != LockMode::Exclusive
+                && held.is_shared == wanted.is_shared
+            {
+                state.control.has_vague_locks |= held.depth == DEEPEST;
+                held.depth = DEEPEST.min(held.depth + 1);
+                successors.extend(going_to(at.next, [state]));
+                continue;
+            }
+            if at.other.is_none() {
+                self.note_wait(Awaited::Lock(wanted));
+            }
+            successors.extend(self.take(state, wanted, mode).map(|(state, acquired)| Successor {
+                point: at.next,
+                state,
+                acquired,
+            }));
+        }
+        successors
+    }
+
+    /// `None` if the thread would wait for itself.
+    fn take(&mut self, mut state: State, wanted: Held, mode: LockMode) -> Option<(State, Option<LockId>)> {
+        let locks = &mut state.control.locks;
+        // A recursive lock may have been held all along, without the thread being sure of it.
+        let mut was_free = !(mode == LockMode::Recursive && state.control.has_vague_locks);
+        match locks.binary_search_by_key(&wanted.lock, |held| held.lock) {
+            Ok(index) if locks[index].depth > 0 => return None,
+            Ok(index) => {
+                locks[index] = Held { is_new: true, ..wanted };
+                was_free = false;
+            }
+            Err(index) => locks.insert(index, wanted),
+        }
+        if let Some(held) = self.memory.locks[wanted.lock].held {
+            state.values = confined(state.values, &Linear::dim(held), &Interval::point(0))?;
+            if !wanted.is_shared {
+                self.assign(&mut state, held, &Linear::constant(1));
+            }
+        }
+        Some((state, was_free.then_some(wanted.lock)))
+    }
+
+    pub(super) fn unlock(&mut self, state: State, lock: &Pointer, check: Option<CheckId>) -> States {
+        let mut states = States::new();
+        for (values, (site, id)) in self.find_lock(state.values.clone(), lock) {
+            let mut state = state.with(values);
+            self.note_check(check, !state.control.held().any(|held| Some(held.lock) == id));
+            for index in 0..state.control.locks.len() {
+                let held = state.control.locks[index];
+                if held.depth == 0 || !self.may_be(&site, held.lock) {
+                    continue;
+                }
+                state.control.locks[index].depth -= 1;
+                state.control.has_vague_locks |= id.is_none();
+                if let Some(dim) = self.memory.locks[held.lock].held.filter(|_| held.depth == 1 && !held.is_shared) {
+                    self.assign(&mut state, dim, &Linear::constant(0));
+                }
+            }
+            states.push(state);
+        }
+        states
+    }
+
+    pub(super) fn spawn(
+        &mut self,
+        point: PointId,
+        state: State,
+        function: &Expr,
+        argument: &Expr,
+        handle: Option<&Place>,
+    ) -> States {
+        let unfolding = &self.facts.unfolding;
+        let roots = unfolding.points[point].children.iter().map(|child| unfolding.threads[*child].root);
+        let mut states = States::new();
+        for (values, root) in self.callees(state.values.clone(), function, roots) {
+            let child = unfolding.frames[root].thread;
+            let dims = &self.memory.threads[child];
+            let (status, [number, base]) = dims.status.zip(dims.argument).expect("a thread that is created has both");
+            if state.control.spawned.contains(&child) {
+                self.note_unsupported("a loop that creates threads within one atomic section");
+                continue;
+            }
+            for (values, argument) in self.evaluate(values, argument) {
+                let mut state = state.with(values);
+                state.values.assign(number, &argument.number);
+                state.values.assign(base, &argument.base);
+                let address = Value {
+                    base: Linear::constant(code(unfolding.threads[child].object)),
+                    number: Linear::constant(0),
+                };
+                for mut state in handle.map_or_else(
+                    || smallvec![state.clone()],
+                    |place| self.store_if_live(state.clone(), place, &address),
+                ) {
+                    self.assign(&mut state, status, &Linear::constant(RUNNING));
+                    state.control.spawned.push(child);
+                    states.push(state);
+                }
+            }
+        }
+        states
+    }
+
+    pub(super) fn join(&mut self, state: State, handle: &Expr, result: Option<&Place>) -> States {
+        let (facts, memory) = (self.facts, self.memory);
+        let targets = facts.value(self.frame, handle);
+        let mut joined: Vec<(Numeric, Targets)> = Vec::new();
+        for (values, handle) in self.evaluate(state.values.clone(), handle) {
+            let with_base = |base: i64| confined(values.clone(), &handle.base, &Interval::point(base));
+            if let Some(values) = targets.integers.and_then(|_| with_base(0)) {
+                self.note_wait(Awaited::Thread(None));
+                joined.push((values, Targets::any_integer()));
+            }
+            for (object, values) in targets.objects().filter_map(|object| Some((object, with_base(code(object))?))) {
+                let thread = memory.thread_behind(object);
+                self.note_wait(Awaited::Thread(thread));
+                let only = thread.filter(|thread| facts.unfolding.threads[*thread].count == Count::One);
+                let ended = match only.and_then(|thread| memory.threads[thread].status) {
+                    Some(status) => confined(values, &Linear::dim(status), &Interval::point(ENDED)),
+                    None => Some(values),
+                };
+                let results = facts.result_of(object);
+                joined.extend(ended.map(|values| (values, results)));
+            }
+        }
+        let stored = joined.into_iter().flat_map(|(mut values, results)| {
+            let Some(place) = result else { return smallvec![state.with(values)] };
+            let (numbers, bases) = ranges_of(&results, place.scalar);
+            let result = Value { base: self.any_of(&mut values, &bases), number: self.any_of(&mut values, &numbers) };
+            self.store_if_live(state.with(values), place, &result)
+        });
+        stored.collect()
+    }
+
+    pub(super) fn end_thread(&mut self, mut state: State) -> Successor {
+        let thread = self.thread();
+        if state.control.held().next().is_some() {
+            self.note_wait(Awaited::Nothing);
+        }
+        if let Some(status) =
+            self.memory.threads[thread].status.filter(|_| self.facts.unfolding.threads[thread].count == Count::One)
+        {
+            self.assign(&mut state, status, &Linear::constant(ENDED));
+        }
+        state.control.atomic_depth = 0;
+        Successor { point: None, state, acquired: None }
+    }
+}
