@@ -91,6 +91,13 @@ pub struct Step {
     pub choices: Vec<String>,
 }
 
+impl Step {
+    /// A step with no effects to show, as replay needs it.
+    pub fn new(thread: String, span: Span, choices: Vec<String>) -> Self {
+        Self { thread, span, effects: Vec::new(), choices }
+    }
+}
+
 /// True whenever the thread is about to run the first statement of the span's line.
 #[derive(Clone, Debug)]
 #[non_exhaustive]

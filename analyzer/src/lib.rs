@@ -2,6 +2,8 @@
 
 mod budget;
 mod checks;
+mod concrete;
+mod explore;
 mod facts;
 mod findings;
 mod fixpoint;
@@ -16,6 +18,11 @@ mod scheduler;
 mod transfer;
 
 pub use budget::Stop;
+pub use concrete::run::{Ending, Fault, Misfit, Run, replay, run};
+#[doc(hidden)]
+pub use concrete::view::{RunningThread, State};
+#[doc(hidden)]
+pub use explore::visit_states;
 pub use findings::{Finding, Interference, Invariant, Note, Report, Schedule, Status, Step};
 pub use options::{DomainChoice, Engine, Options};
 pub use scheduler::analyze;

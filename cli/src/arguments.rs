@@ -30,6 +30,33 @@ pub enum Command {
     /// Prove or refute every check
     #[command(after_help = EXAMPLES)]
     Analyze(Analyze),
+    /// Execute one schedule, and print what the program prints
+    #[command(
+        after_help = "Exit status: 0 no error, 1 an error was reached, 3 it could not go on, 2 bad usage or input."
+    )]
+    Run(Run),
+}
+
+#[derive(Args)]
+pub struct Run {
+    #[command(flatten)]
+    pub input: Input,
+
+    /// Picks the schedule and the inputs
+    #[arg(long, value_name = "N", default_value_t = 0, conflicts_with = "replay")]
+    pub seed: u64,
+
+    /// Stop after this many steps
+    #[arg(long, value_name = "N", default_value_t = 10_000_000, conflicts_with = "replay")]
+    pub steps: u64,
+
+    /// Follow the schedule of a violated check in this JSON report
+    #[arg(long, value_name = "REPORT.json")]
+    pub replay: Option<PathBuf>,
+
+    /// Which of the report's `checks`, counting from 0 [default: the first violated one with a schedule]
+    #[arg(long, value_name = "I", requires = "replay")]
+    pub check_index: Option<usize>,
 }
 
 #[derive(Args)]

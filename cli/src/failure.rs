@@ -46,7 +46,7 @@ pub fn report_panic(panic: &PanicHookInfo) {
     }
 }
 
-fn complain(text: &str) {
+pub fn complain(text: &str) {
     for line in text.lines() {
         // With standard error closed, the exit status is all that is left to tell.
         let _ = writeln!(std::io::stderr(), "{}", printable(line));

@@ -6,6 +6,7 @@ mod failure;
 mod load;
 mod output;
 mod report;
+mod run;
 mod text_file;
 mod watchdog;
 
@@ -30,5 +31,6 @@ fn main() -> ExitCode {
 fn execute(command: Command) -> Result<ExitCode, Failure> {
     match command {
         Command::Analyze(arguments) => analyze::execute(arguments),
+        Command::Run(arguments) => run::execute(&arguments),
     }
 }

@@ -7,6 +7,6 @@ mod story;
 mod tests;
 mod text;
 
-pub use document::{Document, Status};
+pub use document::{Check, Document, Execution, Status};
 pub use sources::Sources;
 pub use text::text;

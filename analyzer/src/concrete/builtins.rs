@@ -1,0 +1,108 @@
+//! The exact effects of the C library's string and output functions, where their arguments are known.
+
+use batman_frontend::ir::Builtin;
+
+use super::code::LibraryCall;
+use super::machine::{Flow, Machine};
+use super::sharing::Kind;
+use super::value::Value;
+
+/// The most bytes that a builtin reads or writes.
+pub(super) const LONGEST_STRING: i64 = 1 << 16;
+
+#[derive(Default)]
+pub(super) struct Exact {
+    pub result: Option<Value>,
+    /// What goes where the first argument points.
+    pub written: Option<Vec<u8>>,
+}
+
+impl Machine<'_> {
+    /// Prints, and changes nothing. `None` leaves the call to its description.
+    pub(super) fn run_builtin(&mut self, call: &LibraryCall, arguments: &[Value]) -> Flow<Option<Exact>> {
+        let is_wanted = call.is_result_used || !call.writes.is_empty() || self.output.is_some();
+        let Some(builtin) = call.builtin.filter(|_| is_wanted) else { return Ok(None) };
+        for (object, _) in arguments.iter().filter_map(|argument| argument.as_address()) {
+            self.share_object(object, Kind::Read)?;
+        }
+        self.work += 100;
+        let exact = self.builtin(builtin, arguments);
+        Ok(exact.filter(|exact| call.writes.len() == usize::from(exact.written.is_some())))
+    }
+
+    fn builtin(&mut self, builtin: Builtin, arguments: &[Value]) -> Option<Exact> {
+        let first = *arguments.first()?;
+        let string = |index: usize, limit: i64| self.string_at(*arguments.get(index)?, limit);
+        let count =
+            |index: usize| arguments.get(index)?.as_small().filter(|count| (0..=LONGEST_STRING).contains(count));
+        let number = |number: i64| Some(Exact { result: Value::checked(number), written: None });
+        let stored = |result: Value, mut bytes: Vec<u8>, length: usize| {
+            bytes.resize(length, 0);
+            Some(Exact { result: Some(result), written: Some(bytes) })
+        };
+        let terminated = |result: Value, bytes: Vec<u8>| stored(result, bytes.clone(), bytes.len() + 1);
+        let length = |text: &[u8]| Value::small(text.len() as i64);
+        let (printed, result) = match builtin {
+            Builtin::Printf => {
+                let (text, is_exact) = self.format(arguments)?;
+                let result = is_exact.then(|| length(&text));
+                (text, result)
+            }
+            Builtin::Puts => ([string(0, i64::MAX)?, vec![b'\n']].concat(), None),
+            Builtin::Putchar => (vec![first.as_small()? as u8], Some(Value::small(first.as_small()? & 0xff))),
+            Builtin::Sprintf => {
+                let (text, _) = self.format(arguments.get(1..)?).filter(|(_, is_exact)| *is_exact)?;
+                return terminated(length(&text), text);
+            }
+            Builtin::Snprintf => {
+                let (mut text, _) = self.format(arguments.get(2..)?).filter(|(_, is_exact)| *is_exact)?;
+                let (result, size) = (length(&text), (count(1)? as usize).min(text.len() + 1));
+                text.truncate(size.saturating_sub(1));
+                return stored(result, text, size);
+            }
+            Builtin::Strlen => return number(string(0, i64::MAX)?.len() as i64),
+            Builtin::Strcmp => return number(string(0, i64::MAX)?.cmp(&string(1, i64::MAX)?) as i64),
+            Builtin::Strncmp => return number(string(0, count(2)?)?.cmp(&string(1, count(2)?)?) as i64),
+            Builtin::Memcmp => {
+                let bytes = |index: usize| -> Option<Vec<u8>> {
+                    let (object, start) = arguments.get(index)?.as_address()?;
+                    (start..start + count(2)?).map(|offset| self.known_byte(object, offset)).collect()
+                };
+                return number(bytes(0)?.cmp(&bytes(1)?) as i64);
+            }
+            Builtin::Strcpy => return terminated(first, string(1, i64::MAX)?),
+            Builtin::Strncpy => return stored(first, string(1, count(2)?)?, count(2)? as usize),
+            Builtin::Strcat => return terminated(first, [string(0, i64::MAX)?, string(1, i64::MAX)?].concat()),
+            Builtin::Strchr => {
+                let ((object, start), wanted) = (first.as_address()?, arguments.get(1)?.as_small()? as u8);
+                let found = string(0, i64::MAX)?.into_iter().chain([0]).position(|byte| byte == wanted);
+                let result = found.map_or(Some(Value::ZERO), |index| Value::address(object, start + index as i64));
+                return Some(Exact { result, written: None });
+            }
+            Builtin::Atoi => return number(leading_integer(&string(0, i64::MAX)?)?.into()),
+        };
+        // Any number that is not negative will do for `puts`, and this is the one that glibc gives.
+        let result = if builtin == Builtin::Puts { Some(length(&printed)) } else { result };
+        if let Some(output) = &mut self.output {
+            output.extend(printed);
+        }
+        Some(Exact { result, written: None })
+    }
+
+    /// The bytes before the terminator, or the first `limit`, if all are known and inside the object.
+    pub(super) fn string_at(&self, pointer: Value, limit: i64) -> Option<Vec<u8>> {
+        let (object, start) = pointer.as_address()?;
+        let bytes = (0..limit).map(|index| self.known_byte(object, start + index).filter(|_| index < LONGEST_STRING));
+        bytes.take_while(|byte| *byte != Some(0)).collect()
+    }
+}
+
+/// `None` if it does not fit, which C leaves undefined.
+fn leading_integer(text: &[u8]) -> Option<i32> {
+    let text = text.trim_ascii_start();
+    let sign = usize::from(matches!(text.first(), Some(b'+' | b'-')));
+    match text[sign..].iter().take_while(|byte| byte.is_ascii_digit()).count() {
+        0 => Some(0),
+        digits => std::str::from_utf8(&text[..sign + digits]).ok()?.parse().ok(),
+    }
+}

@@ -1,0 +1,239 @@
+//! One execution: a seeded one, or that of a report.
+
+use batman_frontend::ir::{CheckId, CheckKind, Int, Program, Span};
+
+use super::choices::{Inputs, Random};
+use super::machine::{Flow, Halt, Machine};
+use super::sharing::Watch;
+use super::story::{ATTEMPT, CLAIM, Cast, STEPS, TICK};
+use super::trace::{Act, Player};
+use super::value::ThreadId;
+use crate::facts::liveness::Liveness;
+use crate::findings::Schedule;
+
+/// An error that an execution has run into.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Fault {
+    pub kind: CheckKind,
+    pub span: Span,
+    /// What should have held, or for a race or a deadlock, what went wrong.
+    pub message: String,
+}
+
+/// Why a seeded execution is over.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Ending {
+    /// The program exited, or all its threads ended.
+    Finished,
+    /// At the last of the faults.
+    Faulted,
+    OutOfSteps,
+    /// No thread can move, and one is at a false `assume`; or no first state was found.
+    Assumed,
+    /// The next step depends on something that is not followed.
+    Unfollowed {
+        what: String,
+        span: Span,
+    },
+}
+
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Run {
+    pub faults: Vec<Fault>,
+    pub ending: Ending,
+}
+
+/// A schedule is not one of this program's.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[error("the schedule does not fit the program at {}", step.map_or("its start".to_owned(), |it| format!("step {}", it + 1)))]
+#[non_exhaustive]
+pub struct Misfit {
+    /// An index into its steps.
+    pub step: Option<usize>,
+}
+
+/// Executes at most `steps` steps of a schedule that depends on the seed alone. `print` gets the program's output.
+pub fn run(program: &Program, seed: u64, steps: u64, print: &mut dyn FnMut(&[u8])) -> Run {
+    let mut machine = Machine::new(program, &Liveness::new(program));
+    let mut random = Random(seed);
+    (machine.choices.random, machine.output) = (Some(Random(!seed)), Some(Vec::new()));
+    let mut runner = Runner { machine, cast: Cast::default(), faults: Vec::new(), print };
+    let ending = if runner.start(&mut random) { runner.run(&mut random, steps) } else { Ending::Assumed };
+    Run { faults: runner.faults, ending }
+}
+
+/// Follows a schedule, and gives the errors at its end. `print` gets the program's output.
+pub fn replay(program: &Program, schedule: &Schedule, print: &mut dyn FnMut(&[u8])) -> Result<Vec<Fault>, Misfit> {
+    let mut machine = Machine::new(program, &Liveness::new(program));
+    let words = schedule.start_choices.iter().chain(schedule.steps.iter().flat_map(|step| &step.choices));
+    machine.inputs = Inputs::Given(words.filter_map(|word| word.parse::<Int>().ok()).collect());
+    (machine.output, machine.events) = (Some(Vec::new()), Some(Vec::new()));
+    let mut player = Player::new(&mut machine, schedule.loop_start.is_some());
+    let mut runner = Runner { machine, cast: Cast::default(), faults: Vec::new(), print };
+    runner.follow(&mut player, schedule)?;
+    player.checks(&runner.machine).into_iter().for_each(|check| runner.fail(check));
+    for sides in player.races() {
+        let accesses = sides.map(|(_, touch)| &program.accesses[touch.access]);
+        let message = format!("`{}` races with `{}`", accesses[0].name, accesses[1].name);
+        runner.faults.extend(accesses.map(|it| Fault {
+            kind: CheckKind::Race,
+            span: it.span,
+            message: message.clone(),
+        }));
+    }
+    runner.look_for_deadlock();
+    Ok(runner.faults)
+}
+
+struct Runner<'p, 'a> {
+    machine: Machine<'p>,
+    cast: Cast,
+    faults: Vec<Fault>,
+    print: &'a mut dyn FnMut(&[u8]),
+}
+
+impl Runner<'_, '_> {
+    fn fail(&mut self, check: CheckId) {
+        let check = &self.machine.program.checks[check];
+        let fault = Fault { kind: check.kind, span: check.span, message: check.message.clone() };
+        if check.kind != CheckKind::Reachable && !self.faults.contains(&fault) {
+            self.faults.push(fault);
+        }
+    }
+
+    fn look_for_deadlock(&mut self) -> bool {
+        let waits = self.machine.deadlock();
+        for (thread, wait) in &waits {
+            let note = self.cast.describe_wait(&self.machine, *thread, *wait);
+            self.faults.push(Fault { kind: CheckKind::Deadlock, span: note.span, message: note.message });
+        }
+        !waits.is_empty()
+    }
+
+    /// Passes on what the latest step did, if it was taken.
+    fn flush(&mut self, is_taken: bool) {
+        self.cast.listen(&mut self.machine, is_taken);
+        let output = self.machine.output.replace(Vec::new()).unwrap_or_default();
+        if is_taken && !output.is_empty() {
+            (self.print)(&output);
+        }
+    }
+
+    fn follow(&mut self, player: &mut Player, schedule: &Schedule) -> Result<(), Misfit> {
+        let blank = self.machine.store.mark();
+        player.play(&mut self.machine, Act::Start, blank).map_err(|_| Misfit { step: None })?;
+        self.cast.name_first_threads(&self.machine);
+        let mut play = |runner: &mut Self, index: Option<usize>, thread, words: &[String]| -> Flow<()> {
+            if index.is_some() && index == schedule.loop_start {
+                player.begin_loop(&mut runner.machine);
+            }
+            for word in words.iter().filter(|word| word.parse::<Int>().is_err()) {
+                let (act, times) = parse_act(word, thread).ok_or(Halt::Misfit)?;
+                for _ in 0..times {
+                    player.play(&mut runner.machine, act, blank)?;
+                    runner.flush(!matches!(act, Act::Attempt(_)));
+                }
+            }
+            Ok(())
+        };
+        play(self, None, None, &schedule.start_choices).map_err(|_| Misfit { step: None })?;
+        for (index, step) in schedule.steps.iter().enumerate() {
+            let is_there =
+                |thread: &ThreadId| self.machine.next_span(*thread).is_ok_and(|it| it.line == step.span.line);
+            let thread = self.cast.thread_named(&step.thread).filter(is_there);
+            let played = thread.and_then(|thread| play(self, Some(index), Some(thread), &step.choices).ok());
+            played.ok_or(Misfit { step: Some(index) })?;
+        }
+        play(self, Some(schedule.steps.len()), None, &[]).map_err(|_| Misfit { step: None })
+    }
+
+    /// Inputs stay lazy until the first state is found, so that `initial` is solved and not guessed.
+    fn start(&mut self, random: &mut Random) -> bool {
+        let blank = self.machine.store.mark();
+        let is_started = (0..1000).any(|_| {
+            self.machine.store.undo(blank);
+            self.machine.choices.follow(&[]);
+            self.machine.start().is_ok()
+        });
+        self.machine.inputs = Inputs::Drawn(Random(random.below(usize::MAX) as u64));
+        self.cast.name_first_threads(&self.machine);
+        self.flush(true);
+        is_started
+    }
+
+    fn run(&mut self, random: &mut Random, steps: u64) -> Ending {
+        let (first, mut threads) = (self.machine.store.mark(), self.machine.running().collect::<Vec<_>>());
+        for _ in 0..steps {
+            self.machine.store.compact_since(first);
+            self.machine.spawned.clear();
+            self.check_properties();
+            if threads.is_empty() {
+                return Ending::Finished;
+            }
+            let start = random.below(threads.len());
+            let mut turns = (0..threads.len()).map(|turn| (start + turn) % threads.len());
+            match turns.find_map(|index| Some((index, self.try_step(threads[index])?))) {
+                Some((_, Err(ending))) => return ending,
+                Some((index, Ok(()))) if self.machine.control(threads[index]).is_none() => {
+                    drop(threads.swap_remove(index))
+                }
+                Some(_) => {}
+                None if self.look_for_deadlock() => return Ending::Faulted,
+                None => {
+                    let census = self.machine.census();
+                    if !census.can_move && self.machine.tick().is_err() {
+                        return Ending::Assumed;
+                    }
+                    self.machine.spawned.clear();
+                }
+            }
+            threads.append(&mut self.machine.spawned);
+        }
+        Ending::OutOfSteps
+    }
+
+    fn check_properties(&mut self) {
+        for (index, property) in self.machine.program.properties.iter().enumerate() {
+            self.machine.choices.follow(&[]);
+            if self.machine.shows(index, Watch::Off) {
+                self.fail(property.check);
+            }
+        }
+    }
+
+    /// `None` if the thread cannot move. No wait ends spuriously.
+    fn try_step(&mut self, thread: ThreadId) -> Option<Result<(), Ending>> {
+        let (before, span) = (self.machine.store.mark(), self.machine.next_span(thread).ok()?);
+        self.machine.choices.follow(&[]);
+        self.machine.spawned.clear();
+        let result = self.machine.step(thread, Watch::Off);
+        let is_taken =
+            !self.machine.step.is_spurious && !matches!(result, Err(Halt::Blocked | Halt::Assumed | Halt::Asleep));
+        self.flush(is_taken);
+        if !is_taken {
+            if result.is_ok() {
+                self.machine.store.undo(before);
+            }
+            return None;
+        }
+        self.machine.failures(result).collect::<Vec<_>>().into_iter().for_each(|check| self.fail(check));
+        Some(result.map_err(|halt| match halt {
+            Halt::Exited => Ending::Finished,
+            Halt::Cut(cause) => Ending::Unfollowed { what: self.machine.store.pool.describe(cause).to_owned(), span },
+            _ => Ending::Faulted,
+        }))
+    }
+}
+
+/// An act, and how often it is played.
+fn parse_act(word: &str, thread: Option<ThreadId>) -> Option<(Act, u64)> {
+    Some(match (word, word.strip_prefix(STEPS)) {
+        (ATTEMPT, _) => (Act::Attempt(thread?), 1),
+        (TICK, _) => (Act::Tick, 1),
+        (_, Some(steps)) => (Act::Run(thread?, 1), steps.parse().ok()?),
+        _ => (Act::Claim(word.strip_prefix(CLAIM)?.parse().ok()?), 1),
+    })
+}

@@ -1,0 +1,352 @@
+//! Tells an execution as a [`Schedule`], with a value for each input.
+
+use std::collections::BTreeMap;
+
+use batman_frontend::ir::{Copies, FunctionId, Int, Op, Scalar, Span, VariableId, Wakeup};
+use rustc_hash::FxHashMap;
+
+use super::choices::Inputs;
+use super::code::Pc;
+use super::machine::{Blocker, Flow, Halt, Machine, Touch, Wait};
+use super::objects::Origin;
+use super::store::Mark;
+use super::threads::Field;
+use super::trace::{Act, Player, Target, Trace};
+use super::value::{LocationId, ObjectId, ThreadId, Value};
+use crate::findings::{Note, Schedule, Step};
+use crate::outcome::{AccessPair, Race, RaceSide};
+
+/// A longer execution is told in full only for this many steps at each end. Between them a thread's turn is one entry.
+const STEPS_TOLD: u64 = 2000;
+
+/// The words among a step's choices. All its other choices are the values of inputs.
+pub const STEPS: &str = "steps=";
+pub const ATTEMPT: &str = "attempt";
+pub const TICK: &str = "time";
+pub const CLAIM: &str = "property=";
+
+#[derive(Clone, Copy, Debug)]
+pub enum Event {
+    Assigned(VariableId, Value),
+    Stored(LocationId, Value),
+    /// The first read of an arbitrary value.
+    Found(LocationId, Value),
+    Locked(LocationId, Pc),
+    Unlocked(LocationId),
+    Spawned(ThreadId, FunctionId),
+    Joined(ThreadId),
+    Woke(ThreadId),
+    Unparked(Wakeup),
+    Slept(i64),
+    TimePassed(i64),
+}
+
+/// What an execution that was replayed shows.
+pub enum Evidence {
+    Check(Schedule),
+    Race(AccessPair, Race),
+    Deadlock(Schedule, Vec<Note>),
+}
+
+/// The names of threads and locks, which come from the events of an execution.
+#[derive(Default)]
+pub struct Cast {
+    threads: FxHashMap<ThreadId, String>,
+    copies: FxHashMap<FunctionId, u32>,
+    by_name: FxHashMap<String, ThreadId>,
+    locks: BTreeMap<LocationId, Pc>,
+}
+
+impl Cast {
+    pub fn name_first_threads(&mut self, machine: &Machine) {
+        for (thread, (group, index)) in machine.running().filter_map(|it| Some((it, machine.group_of(it)?))) {
+            let group = &machine.program.threads[group];
+            let is_single = group.copies == Copies::Single;
+            self.name(thread, if is_single { group.name.clone() } else { format!("{}[{index}]", group.name) });
+        }
+    }
+
+    fn name(&mut self, thread: ThreadId, name: String) {
+        self.by_name.insert(name.clone(), thread);
+        self.threads.insert(thread, name);
+    }
+
+    /// Takes the machine's events. Those of a step that was only attempted name no thread.
+    pub fn listen(&mut self, machine: &mut Machine, is_taken: bool) -> Vec<Event> {
+        let events = machine.events.replace(Vec::new()).unwrap_or_default();
+        for event in &events {
+            match *event {
+                Event::Locked(lock, pc) => drop(self.locks.insert(lock, pc)),
+                Event::Spawned(thread, function) if is_taken => {
+                    let copy = *self.copies.entry(function).and_modify(|copy| *copy += 1).or_insert(1);
+                    self.name(thread, format!("{}#{copy}", machine.program.functions[function].name));
+                }
+                _ => {}
+            }
+        }
+        events
+    }
+
+    pub fn thread_named(&self, name: &str) -> Option<ThreadId> {
+        self.by_name.get(name).copied()
+    }
+
+    pub fn thread(&self, thread: ThreadId) -> &str {
+        self.threads.get(&thread).map_or("a new thread", String::as_str)
+    }
+
+    fn lock(&self, machine: &Machine, lock: LocationId) -> String {
+        let location = &machine.objects.locations[lock];
+        let spelled = self.locks.get(&lock).and_then(|pc| match &machine.code.instructions[*pc as usize].source.op {
+            Op::Lock { name, .. } => Some(name.to_string()),
+            _ => None,
+        });
+        let declared = machine.variable_part(location.object, location.offset).map(|(name, _)| name);
+        declared.or(spelled).unwrap_or_else(|| "a lock".to_owned())
+    }
+
+    /// The place of a wait, and "`t` waits for `m`, held by `u`".
+    pub fn describe_wait(&self, machine: &Machine, thread: ThreadId, wait: Wait) -> Note {
+        let what = match (wait.blocker, &machine.code.instructions[wait.pc as usize].source.op) {
+            (Blocker::Lock(lock), _) => {
+                let holders = machine.holders(wait.blocker).into_iter();
+                let holders: Vec<_> = holders.map(|holder| format!("`{}`", self.thread(holder))).collect();
+                format!("`{}`, held by {}", self.lock(machine, lock), holders.join(" and "))
+            }
+            (Blocker::Thread(other), _) => format!("`{}` to end", self.thread(other)),
+            (_, Op::Await(_, what) | Op::Park(_, what)) => what.to_string(),
+            _ => "its next step to become possible".to_owned(),
+        };
+        Note {
+            span: machine.span_at(wait.frame, wait.pc),
+            message: format!("`{}` waits for {what}", self.thread(thread)),
+        }
+    }
+
+    fn describe(&self, machine: &Machine, event: Event) -> Option<String> {
+        let cell = |location: LocationId, value| {
+            let location = &machine.objects.locations[location];
+            let (name, scalar) = machine.variable_part(location.object, location.offset)?;
+            Some((name, machine.describe_value(value, scalar)))
+        };
+        Some(match event {
+            Event::Assigned(variable, value) => {
+                let variable = Some(&machine.program.variables[variable]).filter(|variable| !variable.is_hidden)?;
+                format!("{} = {}", variable.name, machine.describe_value(value, variable.shape.part_at(0).1))
+            }
+            Event::Stored(location, value) => cell(location, value).map(|(name, value)| format!("{name} = {value}"))?,
+            Event::Found(location, value) => cell(location, value).map(|(name, value)| format!("{name} is {value}"))?,
+            Event::Locked(lock, _) => format!("locks `{}`", self.lock(machine, lock)),
+            Event::Unlocked(lock) => format!("unlocks `{}`", self.lock(machine, lock)),
+            Event::Spawned(thread, _) => format!("starts `{}`", self.thread(thread)),
+            Event::Joined(thread) => format!("joins `{}`", self.thread(thread)),
+            Event::Woke(thread) => format!("wakes `{}`", self.thread(thread)),
+            Event::Unparked(Wakeup::Timeout) => "times out".to_owned(),
+            Event::Unparked(_) => "wakes spuriously".to_owned(),
+            Event::Slept(time) => format!("sleeps for {time}"),
+            Event::TimePassed(time) => format!("time passes by {time}"),
+        })
+    }
+}
+
+impl Machine<'_> {
+    /// The name and type of a part of a variable that the user knows.
+    fn variable_part(&self, object: ObjectId, offset: i64) -> Option<(String, Option<Scalar>)> {
+        let Origin::Variable(variable) = self.objects.all[object].origin else { return None };
+        let variable = Some(&self.program.variables[variable]).filter(|variable| !variable.is_hidden)?;
+        let (path, scalar) = variable.shape.part_at(u64::try_from(offset).ok()?);
+        Some((format!("{}{path}", variable.name), scalar))
+    }
+
+    fn describe_object(&self, object: ObjectId) -> String {
+        match self.objects.all[object].origin {
+            Origin::Variable(variable) => self.program.variables[variable].name.clone(),
+            Origin::Function(function) => self.program.functions[function].name.clone(),
+            Origin::Handle(_) => "a thread".to_owned(),
+            Origin::Heap(span) => format!("the memory allocated at line {}", span.line),
+        }
+    }
+
+    fn describe_value(&self, value: Value, scalar: Option<Scalar>) -> String {
+        match (self.store.pool.as_integer(value), value.as_address()) {
+            (Some(number), _) if scalar == Some(Scalar::Bool) => (!number.is_zero()).to_string(),
+            (Some(number), _) => scalar.map_or(number.clone(), |scalar| scalar.wrap(number)).to_string(),
+            (_, Some((object, 0))) if self.variable_part(object, 0).is_some() => {
+                format!("&{}", self.describe_object(object))
+            }
+            (_, Some((object, offset))) => self
+                .variable_part(object, offset)
+                .map_or_else(|| "an address".to_owned(), |(name, _)| format!("&{name}")),
+            _ => "?".to_owned(),
+        }
+    }
+
+    /// Where a thread's next step is, as the user sees it.
+    pub fn next_span(&self, thread: ThreadId) -> Flow<Span> {
+        self.control(thread).map(|(frame, pc)| self.span_at(frame, pc)).ok_or(Halt::Misfit)
+    }
+
+    /// From the blank state and back to it: gives each input a value, and replays the trace with those.
+    pub fn confirm(&mut self, trace: &Trace, target: Target) -> Option<Evidence> {
+        let (blank, was_eager) = (self.store.mark(), self.is_eager);
+        self.inputs = Inputs::Logged { values: Vec::new(), latest: FxHashMap::default() };
+        let played = Player::play_trace(self, trace).is_ok();
+        self.store.undo(blank);
+        let evidence = match std::mem::take(&mut self.inputs) {
+            Inputs::Logged { values, .. } if played => Narrator::new(self, trace, values).tell(trace, target).ok(),
+            _ => None,
+        };
+        self.store.undo(blank);
+        (self.inputs, self.events, self.is_eager) = (Inputs::Lazy, None, was_eager);
+        evidence
+    }
+}
+
+struct Narrator<'m, 'p> {
+    machine: &'m mut Machine<'p>,
+    player: Player,
+    cast: Cast,
+    blank: Mark,
+    schedule: Schedule,
+    /// The inputs that no entry has listed yet, the last first.
+    untold: Vec<Int>,
+    /// The thread of the last entry and its count of steps, while more may join it.
+    open: Option<(ThreadId, u64)>,
+    steps_done: u64,
+    steps_in_all: u64,
+}
+
+impl<'m, 'p> Narrator<'m, 'p> {
+    fn new(machine: &'m mut Machine<'p>, trace: &Trace, values: Vec<Int>) -> Self {
+        let untold = values.iter().rev().cloned().collect();
+        (machine.inputs, machine.events) = (Inputs::Given(values.into()), Some(Vec::new()));
+        let steps = trace.moves.iter().map(|it| if let Act::Run(_, steps) = it.act { steps.into() } else { 0u64 });
+        Self {
+            player: Player::new(machine, trace.loop_start.is_some()),
+            cast: Cast::default(),
+            blank: machine.store.mark(),
+            schedule: Schedule::default(),
+            untold,
+            open: None,
+            steps_done: 0,
+            steps_in_all: steps.sum(),
+            machine,
+        }
+    }
+
+    fn tell(mut self, trace: &Trace, target: Target) -> Flow<Evidence> {
+        for index in 0..=trace.moves.len() {
+            if trace.loop_start == Some(index) {
+                self.close();
+                self.schedule.loop_start = Some(self.schedule.steps.len());
+                self.player.begin_loop(self.machine);
+            }
+            match trace.moves.get(index).map(|it| it.act) {
+                Some(Act::Run(thread, steps)) => (0..steps).try_for_each(|_| self.step(thread))?,
+                Some(act) => self.other_act(act)?,
+                None => self.close(),
+            }
+        }
+        if !self.player.has_shown(self.machine, target) {
+            return Err(Halt::Misfit);
+        }
+        match target {
+            Target::Check(_) => Ok(Evidence::Check(self.schedule)),
+            Target::Race(pair) => self.race(pair).map(|race| Evidence::Race(pair, race)).ok_or(Halt::Misfit),
+            Target::Deadlock => {
+                let waits = self.machine.deadlock().into_iter();
+                let notes = waits.map(|(thread, wait)| self.cast.describe_wait(self.machine, thread, wait)).collect();
+                Ok(Evidence::Deadlock(self.schedule, notes))
+            }
+        }
+    }
+
+    fn step(&mut self, thread: ThreadId) -> Flow<()> {
+        let span = self.machine.next_span(thread)?;
+        let is_folded = |step: u64| (STEPS_TOLD..self.steps_in_all.saturating_sub(STEPS_TOLD)).contains(&step);
+        let (is_folded, was_folded) = (is_folded(self.steps_done), is_folded(self.steps_done.wrapping_sub(1)));
+        let starts_statement = |(_, pc)| self.machine.code.instructions[pc as usize].source.starts_statement;
+        let goes_on = self.schedule.steps.last().is_some_and(|last| {
+            let is_new_statement = self.machine.control(thread).is_some_and(starts_statement) && last.span != span;
+            is_folded || (last.span.file, last.span.line) == (span.file, span.line) && !is_new_statement
+        });
+        if !goes_on || is_folded != was_folded || self.open.is_none_or(|(open, _)| open != thread) {
+            self.add_entry(thread, span);
+            self.open = Some((thread, 0));
+        }
+        self.open = self.open.map(|(thread, steps)| (thread, steps + 1));
+        self.steps_done += 1;
+        self.player.play(self.machine, Act::Run(thread, 1), self.blank)?;
+        self.record(true, !is_folded);
+        Ok(())
+    }
+
+    fn other_act(&mut self, act: Act) -> Flow<()> {
+        self.close();
+        let sleeper = || self.machine.running().find(|thread| self.machine.counter(*thread, Field::Sleep) > 0);
+        let (thread, word) = match act {
+            Act::Attempt(thread) => (Some(thread), Some(ATTEMPT.to_owned())),
+            Act::Tick => (sleeper(), Some(TICK.to_owned())),
+            Act::Claim(property) => (None, Some(format!("{CLAIM}{property}"))),
+            Act::Start | Act::Run(..) => (None, None),
+        };
+        if let Some(thread) = thread {
+            self.add_entry(thread, self.machine.next_span(thread)?);
+        }
+        self.entry().1.extend(word);
+        self.player.play(self.machine, act, self.blank)?;
+        if act == Act::Start {
+            self.cast.name_first_threads(self.machine);
+        }
+        self.record(!matches!(act, Act::Attempt(_)), true);
+        Ok(())
+    }
+
+    fn add_entry(&mut self, thread: ThreadId, span: Span) {
+        self.close();
+        self.schedule.steps.push(Step::new(self.cast.thread(thread).to_owned(), span, Vec::new()));
+    }
+
+    /// The effects and the choices of the last entry.
+    fn entry(&mut self) -> (&mut Vec<String>, &mut Vec<String>) {
+        match self.schedule.steps.last_mut() {
+            Some(step) => (&mut step.effects, &mut step.choices),
+            None => (&mut self.schedule.start, &mut self.schedule.start_choices),
+        }
+    }
+
+    fn close(&mut self) {
+        if let Some((_, steps)) = self.open.take() {
+            let (effects, choices) = self.entry();
+            if steps > STEPS_TOLD / 10 {
+                effects.drain(..effects.len().saturating_sub(2));
+                effects.insert(0, format!("runs for {steps} steps"));
+            }
+            choices.push(format!("{STEPS}{steps}"));
+        }
+    }
+
+    fn record(&mut self, is_taken: bool, is_told: bool) {
+        let events = self.cast.listen(self.machine, is_taken).into_iter();
+        let events = events.filter(|event| is_told && (is_taken || matches!(event, Event::Found(..))));
+        let effects: Vec<String> = events.filter_map(|event| self.cast.describe(self.machine, event)).collect();
+        let left = if let Inputs::Given(values) = &self.machine.inputs { values.len() } else { 0 };
+        let inputs: Vec<String> = self.untold.drain(left..).rev().map(|value| value.to_string()).collect();
+        let entry = self.entry();
+        entry.0.extend(effects);
+        entry.1.extend(inputs);
+    }
+
+    fn race(self, pair: AccessPair) -> Option<Race> {
+        let sides = self.player.races().find(|[one, other]| AccessPair(one.1.access, other.1.access) == pair)?;
+        let (cast, machine) = (&self.cast, &*self.machine);
+        let held = |thread| cast.locks.keys().filter(move |lock| machine.holds(thread, **lock));
+        let describe = |(thread, touch): (ThreadId, Touch)| RaceSide {
+            thread: self.cast.thread(thread).to_owned(),
+            writes: touch.writes,
+            locks: held(thread).map(|lock| cast.lock(machine, *lock)).collect(),
+        };
+        let (object, sides) = (self.machine.describe_object(sides[0].1.object), sides.map(describe));
+        Some(Race { object, sides, schedule: Some(self.schedule) })
+    }
+}

@@ -1,0 +1,74 @@
+//! A look at a state from outside: for telling twins, and for tests of other engines.
+
+use batman_frontend::ir::{self, FunctionId, GroupId, Int, NodeId};
+
+use super::compile::compile_expr;
+use super::machine::Machine;
+use super::sharing::Watch;
+use super::threads::Field;
+use super::value::{ThreadId, Value};
+use crate::facts::liveness::Liveness;
+
+impl Machine<'_> {
+    /// All that there is to a thread, if swapping it with another of the same description would change nothing.
+    pub fn likeness(&self, thread: ThreadId) -> Option<Vec<Value>> {
+        let (group, _) = self.group_of(thread).filter(|(group, _)| self.sharing.alike[*group])?;
+        let top = self.control(thread).filter(|_| self.counter(thread, Field::LockCount) == 0)?;
+        let mut likeness = vec![Value::small(group.0.into())];
+        likeness.extend([Field::Queue, Field::Position, Field::Sleep].map(|field| self.field(thread, field)));
+        for (frame, pc) in self.stack(top) {
+            likeness.push(Value::small(pc.into()));
+            likeness.extend(self.registers_of(frame).map(|slot| self.store.get(slot)));
+        }
+        Some(likeness)
+    }
+}
+
+/// One state that the explorer has reached.
+pub struct State<'a, 'p> {
+    pub(crate) machine: &'a mut Machine<'p>,
+    pub(crate) liveness: &'a Liveness,
+}
+
+/// A thread that has started and not ended.
+#[derive(Clone, Debug)]
+pub struct RunningThread {
+    id: ThreadId,
+    /// The group and copy of a thread that exists from the start.
+    pub group: Option<(GroupId, u32)>,
+    /// Its next node, and then the calls that it is in, from the innermost out.
+    pub stack: Vec<(FunctionId, NodeId)>,
+}
+
+impl State<'_, '_> {
+    pub fn threads(&self) -> Vec<RunningThread> {
+        let machine = &*self.machine;
+        let node = |(frame, pc)| {
+            let function = machine.threads.frames[frame].function;
+            let first = machine.code.routines[function].entry - machine.program.functions[function].entry.0;
+            (function, NodeId(pc - first))
+        };
+        let describe = |id| {
+            let stack = machine.stack(machine.control(id)?).map(node).collect();
+            Some(RunningThread { id, group: machine.group_of(id), stack })
+        };
+        machine.running().filter_map(describe).collect()
+    }
+
+    /// The value of an expression for a thread, in its innermost call. `None` if that is not one known integer: the
+    /// expression fails, or reads a local that is dead or has never been written.
+    pub fn evaluate(&mut self, thread: Option<&RunningThread>, expr: &ir::Expr) -> Option<Int> {
+        let machine = &mut *self.machine;
+        let expr = compile_expr(machine, self.liveness, expr);
+        let (value, _) = machine.search_choices(|machine| {
+            machine.begin(Watch::Off);
+            match thread.and_then(|thread| Some((thread.id, machine.control(thread.id)?))) {
+                Some((thread, control)) => machine.switch_to(thread, control),
+                None => machine.switch_to_nobody(),
+            }
+            let value = machine.eval(&expr).ok().filter(|_| machine.step.narrowed.is_empty());
+            Some(value.and_then(|value| machine.store.pool.as_integer(value)))
+        });
+        value.flatten()
+    }
+}

@@ -1,0 +1,316 @@
+//! The explorer: a breadth-first search and random walks over concrete states, which share the budget.
+
+mod agenda;
+mod expansion;
+mod interner;
+mod lasso;
+mod packing;
+mod search;
+mod shorten;
+mod style;
+mod walk;
+
+use batman_frontend::ir::{CheckId, CheckKind, Expr, Program};
+
+use self::agenda::Agenda;
+use self::lasso::Starvation;
+use self::search::{Search, Settings};
+use self::walk::Walker;
+use crate::budget::{Budget, Stop};
+use crate::concrete::machine::{Gap, Machine};
+use crate::concrete::story::Evidence;
+use crate::concrete::trace::Target;
+use crate::concrete::view::State;
+use crate::facts::liveness::Liveness;
+use crate::findings::Note;
+use crate::outcome::{Doubt, Goals, Outcome, Verdict};
+
+/// The most work of a search before the walks get a turn, and the most that goes into shortening one trace.
+const SLICE: u64 = 200_000;
+const SHORTENING: u64 = 1_000_000;
+
+/// Ranges of up to this many values are enumerated in the end.
+const GREATEST_BREADTH: usize = 1 << 16;
+
+/// A stretch of work on one machine.
+#[derive(Clone, Copy)]
+struct Slice<'a> {
+    stop: &'a Stop,
+    end: u64,
+}
+
+impl<'a> Slice<'a> {
+    fn new(machine: &Machine, stop: &'a Stop, work: u64) -> Self {
+        Self { stop, end: machine.work.saturating_add(work) }
+    }
+
+    #[inline]
+    fn is_over(&self, machine: &Machine) -> bool {
+        machine.work >= self.end || self.stop.is_requested()
+    }
+}
+
+/// A machine, and the passes of one kind of search on it.
+struct Prover<'p> {
+    machine: Machine<'p>,
+    search: Search,
+    /// That of all its passes.
+    work: u64,
+}
+
+impl<'p> Prover<'p> {
+    fn new(mut machine: Machine<'p>, keeps_edges: bool) -> Self {
+        (machine.is_eager, machine.sharing.trusts_locks) = (keeps_edges, !keeps_edges);
+        let breadth = Machine::DEFAULT_BREADTH;
+        let settings = Settings { breadth, merges_steps: true, skips_orders: !keeps_edges, keeps_edges };
+        Self { search: Search::new(&machine, settings), machine, work: 0 }
+    }
+
+    fn without_reductions(&mut self) {
+        (self.search.settings.merges_steps, self.search.settings.skips_orders) = (false, false);
+    }
+
+    /// Whether its last pass is over, and another would see no more.
+    fn is_finished(&self) -> bool {
+        self.search.is_full() || self.search.is_done() && self.next_pass().is_none()
+    }
+
+    fn is_exhaustive(&self) -> bool {
+        self.search.is_done() && self.search.stale_since.is_none() && self.search.gap.is_none()
+    }
+
+    /// A pass that is out of date can prove nothing, but goes on for as long again, to learn more at once.
+    fn next_pass(&self) -> Option<Settings> {
+        let Search { settings, stale_since, has_sampled, work, .. } = self.search;
+        if let Some(since) = stale_since {
+            return (self.search.is_done() || work >= 2 * since).then_some(settings);
+        }
+        let widens = self.search.is_done() && has_sampled && settings.breadth < GREATEST_BREADTH;
+        widens.then_some(Settings { breadth: 4 * settings.breadth, ..settings })
+    }
+
+    fn advance(&mut self, agenda: &mut Agenda, stop: &Stop, properties: &[usize]) {
+        if let Some(settings) = self.next_pass() {
+            self.search = Search::new(&self.machine, settings);
+        }
+        let program = self.machine.program;
+        let observed = &mut self.machine.sharing.observed_labels;
+        observed.values_mut().for_each(|is_observed| *is_observed = false);
+        for condition in properties.iter().flat_map(|property| program.properties[*property].claim.conditions()) {
+            condition.walk(&mut |expr| {
+                if let Expr::Count { label, .. } = expr {
+                    observed[*label] = true;
+                }
+            });
+        }
+        let before = self.machine.work;
+        let slice = Slice::new(&self.machine, stop, (self.work / 2).clamp(SLICE / 20, SLICE));
+        self.search.advance(&mut self.machine, agenda, slice, &mut |_| {});
+        self.work += self.machine.work - before + 1;
+    }
+
+    fn obstacle(&self) -> Doubt {
+        let (cause, span) = match self.search.gap {
+            Some((Gap::SampledInput, span)) => ("an input has too many values to try them all".to_owned(), span),
+            Some((Gap::SampledCopies, _)) => ("a search cannot try every number of threads".to_owned(), None),
+            Some((Gap::Unfollowed(cause), span)) => {
+                (format!("the search cannot follow {}", self.machine.store.pool.describe(cause)), span)
+            }
+            None if self.search.is_done() => ("the search met a state that it could not judge".to_owned(), None),
+            None => ("the search found no violation, and has not seen every state".to_owned(), None),
+        };
+        Doubt { cause, notes: span.map(|span| Note { span, message: "here".to_owned() }).into_iter().collect() }
+    }
+}
+
+pub struct Explorer<'p> {
+    safety: Prover<'p>,
+    /// Fair runs need every edge and other reductions, and so a search of their own.
+    liveness: Option<Prover<'p>>,
+    /// How many states that search had expanded when its graph was last examined.
+    examined: u32,
+    walker: Walker,
+    agenda: Agenda,
+}
+
+impl<'p> Explorer<'p> {
+    pub fn new(program: &'p Program, liveness: &Liveness) -> Self {
+        let has_leadsto = program.checks.values().any(|check| check.kind == CheckKind::LeadsTo);
+        Self {
+            safety: Prover::new(Machine::new(program, liveness), false),
+            liveness: has_leadsto.then(|| Prover::new(Machine::new(program, liveness), true)),
+            examined: 0,
+            walker: Walker::new(),
+            agenda: Agenda::default(),
+        }
+    }
+
+    /// Searches every interleaving of every step, as the oracle of the reductions.
+    #[cfg(test)]
+    pub fn without_reductions(mut self) -> Self {
+        self.liveness.iter_mut().chain([&mut self.safety]).for_each(Prover::without_reductions);
+        self
+    }
+
+    /// Whether more work cannot help with the goals of the last call.
+    pub fn is_finished(&self) -> bool {
+        !self.has_safety_work() && !self.has_liveness_work()
+    }
+
+    fn has_safety_work(&self) -> bool {
+        self.agenda.has_safety_goals() && (!self.safety.is_finished() || self.safety.search.is_full())
+    }
+
+    fn has_liveness_work(&self) -> bool {
+        !self.agenda.run_properties.is_empty() && self.liveness.as_ref().is_some_and(|prover| !prover.is_finished())
+    }
+
+    fn work(&self) -> u64 {
+        self.safety.machine.work + self.liveness.as_ref().map_or(0, |prover| prover.machine.work)
+    }
+
+    /// Goes on from where the last call stopped, and gives what is newly decided. Goals may only shrink.
+    pub fn advance(&mut self, goals: &Goals, budget: Budget) -> Outcome {
+        let mut outcome = Outcome::default();
+        let (program, end) = (self.safety.machine.program, self.work().saturating_add(budget.work));
+        self.agenda.set_goals(program, goals.clone());
+        while !self.is_finished() && self.work() < end && !budget.stop.is_requested() {
+            self.take_turn(budget.stop, &mut outcome);
+            if !self.agenda.leads.is_empty() {
+                self.follow_leads(budget.stop, &mut outcome);
+            }
+        }
+        self.conclude(&mut outcome);
+        // Once every suspect is known to race, no other pair can.
+        outcome.races_are_complete |= goals.races && !self.agenda.goals.races;
+        let prover = self.liveness.as_ref().filter(|_| !self.agenda.has_safety_goals()).unwrap_or(&self.safety);
+        outcome.obstacle = (!self.agenda.goals.is_empty()).then(|| prover.obstacle());
+        outcome
+    }
+
+    fn take_turn(&mut self, stop: &Stop, outcome: &mut Outcome) {
+        let liveness_work = self.liveness.as_ref().map_or(0, |prover| prover.work);
+        if self.has_liveness_work() && (!self.has_safety_work() || liveness_work < self.safety.work) {
+            self.look_for_starvation(stop, outcome);
+        } else if self.safety.search.is_full() || self.walker.work() < self.share_of_walks() {
+            let slice = Slice::new(&self.safety.machine, stop, SLICE);
+            self.walker.walk(&mut self.safety.machine, &mut self.agenda, slice);
+        } else {
+            let properties = self.agenda.state_properties.clone();
+            self.safety.advance(&mut self.agenda, stop, &properties);
+        }
+    }
+
+    /// The search has most of the time while it may still end in a proof soon, and the walks when it cannot.
+    fn share_of_walks(&self) -> u64 {
+        const EARLY: u64 = 4_000_000;
+        const LATE: u64 = 200_000_000;
+        let work = self.safety.work;
+        if self.safety.search.gap.is_some() {
+            return 2 * work;
+        }
+        work.min(EARLY) + work / 4 + work.saturating_sub(LATE)
+    }
+
+    fn look_for_starvation(&mut self, stop: &Stop, outcome: &mut Outcome) {
+        let Some(prover) = &mut self.liveness else { return };
+        let properties = self.agenda.run_properties.clone();
+        let mut own = Agenda { run_properties: properties.clone(), ..Agenda::default() };
+        prover.advance(&mut own, stop, &properties);
+        let expanded = prover.search.expanded;
+        if stop.is_requested() || !prover.search.is_done() && (self.examined..2 * self.examined).contains(&expanded) {
+            return;
+        }
+        self.examined = expanded;
+        prover.machine.work += 10 * prover.search.states.len() as u64;
+        for property in properties {
+            let check = prover.machine.program.properties[property].check;
+            let verdict = match lasso::starvation(&prover.search, property) {
+                Starvation::Found(trace) => match prover.machine.confirm(&trace, Target::Check(check)) {
+                    Some(Evidence::Check(schedule)) => {
+                        Verdict::Violated { schedule: Some(schedule), notes: Vec::new() }
+                    }
+                    _ => continue,
+                },
+                Starvation::None if prover.is_exhaustive() => Verdict::Proved { reachable: true, schedule: None },
+                _ => continue,
+            };
+            self.agenda.settled.insert(Target::Check(check));
+            outcome.checks.insert(check, verdict);
+        }
+        self.agenda.refresh(self.safety.machine.program);
+    }
+
+    /// Shortens and replays what the searches have come across.
+    fn follow_leads(&mut self, stop: &Stop, outcome: &mut Outcome) {
+        let machine = &mut self.safety.machine;
+        for (target, trace) in std::mem::take(&mut self.agenda.leads) {
+            let allowance = SHORTENING / (1 + self.agenda.settled.len() as u64);
+            let shorter = shorten::shorten(machine, &trace, target, Slice::new(machine, stop, allowance));
+            let Some(evidence) = machine.confirm(&shorter, target).or_else(|| machine.confirm(&trace, target)) else {
+                *self.agenda.disappointments.entry(target).or_default() += 1;
+                continue;
+            };
+            self.agenda.settled.insert(target);
+            match (evidence, target) {
+                (Evidence::Check(schedule), Target::Check(check)) => {
+                    let schedule = Some(schedule);
+                    let verdict = match machine.program.checks[check].kind {
+                        CheckKind::Reachable => Verdict::Proved { reachable: true, schedule },
+                        _ => Verdict::Violated { schedule, notes: Vec::new() },
+                    };
+                    outcome.checks.insert(check, verdict);
+                }
+                (Evidence::Race(pair, race), _) => drop(outcome.races.insert(pair, race)),
+                (Evidence::Deadlock(schedule, notes), _) => {
+                    outcome.deadlock = Some(Verdict::Violated { schedule: Some(schedule), notes });
+                }
+                (Evidence::Check(_), _) => {}
+            }
+        }
+        self.agenda.refresh(machine.program);
+    }
+
+    /// After an exhaustive search, what it did not come across cannot happen.
+    fn conclude(&mut self, outcome: &mut Outcome) {
+        let (machine, agenda) = (&self.safety.machine, &mut self.agenda);
+        if !self.safety.is_exhaustive() || agenda.disappointments.keys().any(|it| !agenda.settled.contains(it)) {
+            return;
+        }
+        let is_property = |check: CheckId| machine.program.properties.iter().any(|property| property.check == check);
+        for &check in agenda.goals.checks.difference(&machine.unchecked) {
+            let verdict = match machine.program.checks[check].kind {
+                CheckKind::LeadsTo => continue,
+                CheckKind::Reachable => Verdict::Violated { schedule: None, notes: Vec::new() },
+                _ => Verdict::Proved { reachable: machine.reached[check] || is_property(check), schedule: None },
+            };
+            agenda.settled.insert(Target::Check(check));
+            outcome.checks.insert(check, verdict);
+        }
+        if agenda.goals.deadlock && !agenda.doubtful.contains(&Target::Deadlock) {
+            agenda.settled.insert(Target::Deadlock);
+            outcome.deadlock = Some(Verdict::Proved { reachable: true, schedule: None });
+        }
+        let is_open_race = |target: &Target| matches!(target, Target::Race(_)) && agenda.wants(*target);
+        agenda.goals.races &= agenda.doubtful.iter().any(is_open_race);
+        agenda.refresh(machine.program);
+    }
+}
+
+/// Shows `visit` up to about `limit` states, with no reductions and a value for every input. Gives whether they were all.
+pub fn visit_states(program: &Program, limit: usize, visit: &mut dyn FnMut(&mut State)) -> bool {
+    let (liveness, stop) = (Liveness::new(program), Stop::default());
+    let mut prover = Prover::new(Machine::new(program, &liveness), false);
+    prover.without_reductions();
+    prover.machine.is_eager = true;
+    let mut left = limit;
+    let slice = Slice::new(&prover.machine, &stop, u64::MAX);
+    prover.search.advance(&mut prover.machine, &mut Agenda::default(), slice, &mut |machine| {
+        visit(&mut State { machine, liveness: &liveness });
+        left = left.saturating_sub(1);
+        if left == 0 {
+            stop.request("enough states were seen");
+        }
+    });
+    prover.is_exhaustive()
+}

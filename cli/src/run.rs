@@ -1,0 +1,100 @@
+//! `batman run`.
+
+use std::io::Write;
+use std::path::Path;
+use std::process::ExitCode;
+
+use batman_analyzer::{Ending, Fault, Schedule, Step};
+use batman_frontend::InputError;
+use batman_frontend::ir::{CheckKind, FileId, Program, Span};
+
+use crate::arguments::Run;
+use crate::failure::{Failure, complain};
+use crate::report::{Check, Document, Execution, Status};
+
+pub fn execute(arguments: &Run) -> Result<ExitCode, Failure> {
+    let program = arguments.input.load()?;
+    let status = match &arguments.replay {
+        Some(report) => replay(&program, report, arguments.check_index)?,
+        None => run(&program, arguments),
+    };
+    // As for `print`.
+    let _ = std::io::stdout().flush();
+    Ok(status.into())
+}
+
+fn print(bytes: &[u8]) {
+    // A reader such as `head` may leave when it has seen enough, and the exit status is still wanted.
+    let _ = std::io::stdout().write_all(bytes);
+}
+
+fn place(program: &Program, span: Span) -> String {
+    format!("{}:{}:{}", program.files[span.file].path, span.line, span.column)
+}
+
+fn report(program: &Program, fault: &Fault) {
+    complain(&format!("{}: {} violated: {}", place(program, fault.span), fault.kind.name(), fault.message));
+}
+
+fn run(program: &Program, arguments: &Run) -> u8 {
+    let run = batman_analyzer::run(program, arguments.seed, arguments.steps, &mut print);
+    run.faults.iter().for_each(|fault| report(program, fault));
+    match &run.ending {
+        Ending::OutOfSteps => complain(&format!("stopped after {} steps; --steps allows more", arguments.steps)),
+        Ending::Assumed => complain("stopped at a false assumption; another --seed may get further"),
+        Ending::Unfollowed { what, span } => complain(&format!("{}: cannot follow {what}", place(program, *span))),
+        _ => {}
+    }
+    match run.ending {
+        _ if !run.faults.is_empty() => 1,
+        Ending::Unfollowed { .. } => 3,
+        _ => 0,
+    }
+}
+
+fn replay(program: &Program, path: &Path, index: Option<usize>) -> Result<u8, InputError> {
+    let refuse = |cause: String| InputError::in_file(path.to_string_lossy(), cause);
+    let bytes = std::fs::read(path).map_err(|error| refuse(format!("cannot read it: {error}")))?;
+    let document: Document =
+        serde_json::from_slice(&bytes).map_err(|error| refuse(format!("it is no JSON report of batman: {error}")))?;
+    let (check, execution) = chosen(&document, index).map_err(refuse)?;
+    let faults = batman_analyzer::replay(program, &schedule(execution), &mut print);
+    let faults = faults.map_err(|misfit| refuse(misfit.to_string()))?;
+    if check.status == Status::Proved {
+        return Ok(0);
+    }
+    let is_that_error = |fault: &&Fault| {
+        fault.kind.name() == check.kind
+            && (fault.kind == CheckKind::Deadlock || check.place.line.is_none_or(|line| line == fault.span.line))
+    };
+    let mut reached = faults.iter().filter(is_that_error).peekable();
+    if reached.peek().is_none() {
+        return Err(refuse(format!("the schedule does not end in the `{}` error that the report names", check.kind)));
+    }
+    reached.for_each(|fault| report(program, fault));
+    Ok(1)
+}
+
+fn chosen(document: &Document, index: Option<usize>) -> Result<(&Check, &Execution), String> {
+    let Some(index) = index else {
+        let mut violated = document.checks.iter().filter(|check| check.status == Status::Violated);
+        let first = violated.find_map(|check| Some((check, check.execution.as_ref()?)));
+        return first.ok_or_else(|| "no violated check in it has a schedule".to_owned());
+    };
+    let count = document.checks.len();
+    let check =
+        document.checks.get(index).ok_or_else(|| format!("it has {count} checks, and none at index {index}"))?;
+    Ok((check, check.execution.as_ref().ok_or_else(|| format!("the check at index {index} has no schedule"))?))
+}
+
+fn schedule(execution: &Execution) -> Schedule {
+    let mut schedule = Schedule::default();
+    schedule.start_choices.clone_from(&execution.start_choices);
+    schedule.loop_start = execution.loop_start;
+    for step in &execution.schedule {
+        // Replay goes by lines alone, so that a report still fits files that have been moved.
+        let span = Span { file: FileId(0), line: step.place.line.unwrap_or(0), column: 0, length: 0 };
+        schedule.steps.push(Step::new(step.thread.clone(), span, step.choices.clone()));
+    }
+    schedule
+}
