@@ -17,6 +17,10 @@ use clap::Parser;
 use arguments::{Arguments, Command};
 use failure::Failure;
 
+/// The numeric domains make and drop small values all the time.
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+
 /// Parsers and interpreters recurse on the nesting of their input.
 const STACK_BYTES: usize = 128 << 20;
 

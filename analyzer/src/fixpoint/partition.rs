@@ -3,6 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use batman_domains::{Dim, Domain, Int, Interval, Linear, Numeric};
+use batman_frontend::ir::VariableId;
 use smallvec::{SmallVec, smallvec};
 
 use crate::facts::unfolding::{Count, Object};
@@ -59,7 +60,9 @@ impl Partition {
                     Count::Exactly(copies) if copies <= MOST_COUNTED => values(copies),
                     _ => values(1),
                 },
-                Role::Number(cell) | Role::Base(cell) if memory.cells[cell].is_summary || is_local(memory, dim) => {
+                Role::Number(cell) | Role::Base(cell)
+                    if memory.cells[cell].is_summary || local_behind(memory, dim).is_some() =>
+                {
                     return None;
                 }
                 Role::Number(cell) if memory.cells[cell].base.dim.is_some() => return None,
@@ -91,6 +94,20 @@ impl Partition {
             {
                 self.splitters.push(Splitter { form, cuts: cuts.into_iter().collect() });
             }
+        }
+        self
+    }
+
+    /// Adds the order between the copies of each local that is compared with something variable, such as a ticket.
+    pub fn with_orders(mut self, memory: &Memory, seen: &Log) -> Self {
+        let compared = seen.comparisons.iter().filter(|form| form.terms().len() > 1).flat_map(|form| form.terms());
+        let locals: BTreeSet<Dim> =
+            compared.map(|(dim, _)| *dim).filter(|dim| local_behind(memory, *dim).is_some()).collect();
+        for &one in &locals {
+            let twins = locals.range(..one).filter(|other| local_behind(memory, **other) == local_behind(memory, one));
+            let orders =
+                twins.map(|other| Splitter { form: Linear::dim(*other) - Linear::dim(one), cuts: vec![Int::ZERO] });
+            self.splitters.extend(orders);
         }
         self
     }
@@ -180,9 +197,11 @@ fn normalised(test: &Linear) -> Option<(Linear, Int)> {
     Some((form.plus(cut.clone()), cut))
 }
 
-/// A local that threads share only because the analysis exposes it.
-fn is_local(memory: &Memory, dim: Dim) -> bool {
-    let (Some(Role::Number(cell)) | Some(Role::Base(cell))) = memory.role(dim) else { return false };
-    let object = memory.cells[cell].object;
-    matches!(memory.facts.unfolding.objects[object], Object::Local(..)) && !memory.facts.escapes(object)
+/// The variable of a local that threads share at most because the analysis exposes it.
+fn local_behind(memory: &Memory, dim: Dim) -> Option<VariableId> {
+    let (Role::Number(cell) | Role::Base(cell)) = memory.role(dim)? else { return None };
+    match memory.facts.unfolding.objects[memory.cells[cell].object] {
+        Object::Local(_, variable) if !memory.facts.escapes(memory.cells[cell].object) => Some(variable),
+        _ => None,
+    }
 }

@@ -12,6 +12,9 @@ use crate::fixpoint::{Classes, Spent};
 use crate::memory::{Role, WRITER_INDEX, old};
 use crate::transfer::{Control, Held, Log, State, Successor, Transfer, confined};
 
+/// Even a rough interference keeps how what it writes is related to others, if they are at most this many in all.
+const SMALL_BLOCK: usize = 4;
+
 /// Where a state arrives.
 pub type Arrival = (Position, Key, State);
 
@@ -155,7 +158,11 @@ impl Mover<'_> {
         let mut relation = state.values.clone();
         memory.threads[self.thread].index.into_iter().for_each(|index| relation.rename(&[(index, WRITER_INDEX)]));
         let is_status = |dim: Dim| matches!(memory.role(dim), Some(Role::Status(_)));
-        let is_kept = |dim: Dim| keeps_guards || is_status(dim) || state.written.contains(&Dim(dim.0 & !1));
+        let blocks = state.written.iter().filter(|_| !keeps_guards).map(|dim| relation.related(*dim));
+        let near: Vec<Dim> = blocks.filter(|block| block.len() <= SMALL_BLOCK).flatten().collect();
+        let is_kept = |dim: Dim| {
+            keeps_guards || is_status(dim) || state.written.contains(&Dim(dim.0 & !1)) || near.contains(&dim)
+        };
         relation.retain(|dim| dim == WRITER_INDEX || memory.is_shared(dim) && is_kept(dim));
         let locks = state.control.locks.iter().filter(|held| !memory.locks[held.lock].is_private);
         let steps = Steps {

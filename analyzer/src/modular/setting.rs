@@ -53,7 +53,8 @@ impl<'m> Setting<'m> {
         let is_shared = |dim| self.memory.is_shared(dim);
         self.shared_partition = Partition::of_flags(self.memory, &all);
         if self.precision.ghosts.exposes_locals {
-            self.shared_partition = self.shared_partition.clone().with_tests(&all, is_shared);
+            self.shared_partition =
+                self.shared_partition.clone().with_tests(&all, is_shared).with_orders(self.memory, &all);
         }
         for (index, partition) in self.partitions.values_mut().enumerate() {
             *partition = self.shared_partition.clone();

@@ -85,7 +85,11 @@ impl<'r> Stabiliser<'r> {
     ) -> Result<Vec<(Classes, Numeric)>, Spent> {
         let mut growths: FxHashMap<usize, u32> = FxHashMap::default();
         let mut spilled = Vec::new();
-        while let Some(index) = pending.pop_first() {
+        // Round robin: going back to the first after each growth would take quadratic time on a chain of relations.
+        let mut index = 0;
+        while let Some(&next) = pending.range(index..).next().or(pending.first()) {
+            index = next;
+            pending.remove(&index);
             for (classes, image) in self.images(index, key, values, meter)? {
                 if classes != key.classes {
                     spilled.push((classes, image));

@@ -22,7 +22,7 @@ pub struct Ledger<'p> {
     pub(super) invariants: Option<(Vec<Invariant>, Vec<Interference>)>,
     pub(super) obstacles: Vec<(Doubt, Engine)>,
     wants_invariants: bool,
-    /// Those of intervals are wanted only if the user named them.
+    /// Rough ones are a last resort, and so are those of intervals unless the user named them.
     needs_better_invariants: bool,
     has_named_domain: bool,
     has_abstract_answer: bool,
@@ -97,8 +97,14 @@ impl<'p> Ledger<'p> {
         if let Some(found) = outcome.invariants.take().filter(|_| decides || self.needs_better_invariants) {
             self.invariants = Some(found);
         }
-        self.needs_better_invariants &= !self.has_named_domain && attempt.precision.domain == DomainKind::Interval;
+        let is_interval_by_default = !self.has_named_domain && attempt.precision.domain == DomainKind::Interval;
+        self.needs_better_invariants &= is_interval_by_default || !attempt.precision.keeps_guards;
         self.record(attempt.engine, outcome);
+    }
+
+    pub fn settle_for_invariants(&mut self) {
+        self.needs_better_invariants &= self.invariants.is_none();
+        self.update_goals();
     }
 
     pub fn record(&mut self, engine: Engine, outcome: Outcome) {

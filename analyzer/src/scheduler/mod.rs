@@ -15,6 +15,7 @@ use crate::facts::liveness::Liveness;
 use crate::facts::points_to::PointsTo;
 use crate::facts::unfolding::Detail;
 use crate::fixpoint::Spent;
+use crate::precision::Precision;
 use crate::{Engine, Options, Report, Stop, modular, product};
 use ledger::Ledger;
 use plan::{Attempt, Ladder};
@@ -23,6 +24,8 @@ use plan::{Attempt, Ladder};
 const FIRST_BUDGET: u64 = 2_000_000;
 const GROWTH: u64 = 3;
 const PASSES: u32 = 16;
+/// After these, rough invariants will do, unless a check needs better ones.
+const PASSES_FOR_INVARIANTS: u32 = 4;
 
 /// Proves or refutes the checks of a program, until all are decided, no engine can go further, or `stop` says so.
 pub fn analyze(program: &Program, options: &Options, stop: &Stop) -> Report {
@@ -43,9 +46,12 @@ struct Scheduler<'a> {
 
 impl<'a> Scheduler<'a> {
     fn run(&mut self, options: &Options) {
-        let mut ladders = plan::ladders(self.program, options);
+        let mut ladders = plan::ladders(options);
         for pass in 0..PASSES {
             let work = FIRST_BUDGET * GROWTH.pow(pass);
+            if pass >= PASSES_FOR_INVARIANTS {
+                self.ledger.settle_for_invariants();
+            }
             for (index, ladder) in ladders.iter_mut().enumerate() {
                 // The other ladders refine what the first one starts, so they wait for its first answer.
                 if index == 0 || self.ledger.has_abstract_answer() {
@@ -81,6 +87,12 @@ impl<'a> Scheduler<'a> {
         }
         let (_, facts) =
             self.facts.iter().find(|(detail, _)| *detail == precision.detail).expect("they were just found");
+        let plain = &self.facts[0].1.unfolding;
+        let is_repeat =
+            precision == Precision::unrolled(precision.domain) && facts.unfolding.points.len() == plain.points.len();
+        if self.ledger.has_abstract_answer() && (is_repeat || attempt.is_hopeless(plain)) {
+            return Ok(());
+        }
         let analyze = if engine == Engine::Product { product::analyze } else { modular::analyze };
         let started = std::time::Instant::now();
         let outcome = analyze(facts, precision, &self.ledger.goals_for(engine), Budget { stop: self.stop, work });

@@ -3,13 +3,14 @@
 use std::collections::VecDeque;
 
 use batman_domains::DomainKind::{self, Interval, Octagon, Polyhedra};
-use batman_frontend::ir::Program;
 
+use crate::facts::unfolding::Unfolding;
+use crate::fixpoint::Splitting;
 use crate::precision::Precision;
 use crate::{DomainChoice, Engine, Options};
 
-/// A program with more steps than this starts with a rough analysis.
-const LARGE: usize = 1500;
+/// With more threads than this, partitions and products are too large to be worth a try.
+const MOST_THREADS: usize = 24;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Attempt {
@@ -22,8 +23,14 @@ pub type Ladder = VecDeque<Attempt>;
 
 type Rung = (fn(DomainKind) -> Precision, DomainKind);
 
-pub fn ladders(program: &Program, options: &Options) -> Vec<Ladder> {
-    let is_large = program.functions.values().map(|function| function.nodes.len()).sum::<usize>() > LARGE;
+impl Attempt {
+    pub fn is_hopeless(self, unfolding: &Unfolding) -> bool {
+        (self.engine == Engine::Product || self.precision.splitting > Splitting::None)
+            && unfolding.threads.len() > MOST_THREADS
+    }
+}
+
+pub fn ladders(options: &Options) -> Vec<Ladder> {
     let convex: &[Rung] = &[
         (Precision::rough, Interval),
         (Precision::plain, Interval),
@@ -42,10 +49,11 @@ pub fn ladders(program: &Program, options: &Options) -> Vec<Ladder> {
         (Precision::locations, Octagon),
         (Precision::locals, Octagon),
         (Precision::locations, Polyhedra),
+        (Precision::locals, Polyhedra),
     ];
     let product: &[Rung] =
         &[(Precision::product, Interval), (Precision::product, Octagon), (Precision::product, Polyhedra)];
-    let convex = if is_large && program.language == batman_frontend::ir::Language::C { convex } else { &convex[1..] };
+
     let all = [
         (Engine::Modular, convex),
         (Engine::Modular, by_data),
