@@ -15,6 +15,9 @@ pub struct Options {
     pub only_reach_error: bool,
     /// Also report the invariant at each line, and each thread's interferences.
     pub invariants: bool,
+    /// Gives up after this many passes over the engines, each of which may do about three times the work of the one
+    /// before. Unlike a time limit, it gives the same report on every machine.
+    pub passes: Option<u32>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -47,7 +47,7 @@ struct Scheduler<'a> {
 impl<'a> Scheduler<'a> {
     fn run(&mut self, options: &Options) {
         let mut ladders = plan::ladders(options);
-        for pass in 0..PASSES {
+        for pass in 0..options.passes.map_or(PASSES, |passes| passes.min(PASSES)) {
             let work = FIRST_BUDGET * GROWTH.pow(pass);
             if pass >= PASSES_FOR_INVARIANTS {
                 self.ledger.settle_for_invariants();
