@@ -7,7 +7,9 @@ use batman_frontend::ir::{AccessId, CheckId, CheckKind, Language, Program};
 
 use super::plan::Attempt;
 use crate::findings::{Interference, Invariant};
+use crate::fixpoint::Splitting;
 use crate::outcome::{AccessPair, Doubt, Goals, Outcome, Race, Verdict};
+use crate::precision::Precision;
 use crate::{Engine, Options};
 
 pub struct Ledger<'p> {
@@ -25,7 +27,10 @@ pub struct Ledger<'p> {
     /// Rough ones are a last resort, and so are those of intervals unless the user named them.
     needs_better_invariants: bool,
     has_named_domain: bool,
-    has_abstract_answer: bool,
+    /// The invariants come from it.
+    first_engine: Option<Engine>,
+    /// Whether to stop looking for races once one is known.
+    one_race_will_do: bool,
     goals: Goals,
 }
 
@@ -59,7 +64,8 @@ impl<'p> Ledger<'p> {
             wants_invariants,
             needs_better_invariants: wants_invariants,
             has_named_domain: options.domain.is_some(),
-            has_abstract_answer: false,
+            first_engine: None,
+            one_race_will_do: false,
             goals: Goals::default(),
         };
         ledger.update_goals();
@@ -74,25 +80,19 @@ impl<'p> Ledger<'p> {
         Goals { invariants: self.wants_invariants && engine != Engine::Explore, ..self.goals.clone() }
     }
 
-    pub fn has_abstract_answer(&self) -> bool {
-        self.has_abstract_answer
-    }
-
     /// More precision rarely changes the order of locks, and never shows that something must happen.
     pub fn could_gain_from(&self, attempt: Attempt) -> bool {
         let is_safety = |check: &CheckId| self.program.checks[*check].kind != CheckKind::LeadsTo;
-        let could_order_locks = attempt.precision == crate::precision::Precision::unrolled(attempt.precision.domain)
-            && self.program.language == Language::C;
+        let could_order_locks =
+            attempt.precision == Precision::unrolled(attempt.precision.domain) && self.program.language == Language::C;
         let Goals { checks, races, deadlock, invariants, .. } = &self.goals;
-        !self.has_abstract_answer
-            || *races
-            || *invariants
-            || checks.iter().any(is_safety)
-            || *deadlock && could_order_locks
+        let could_describe =
+            attempt.precision.splitting == Splitting::None && self.first_engine == Some(attempt.engine);
+        *races || *invariants && could_describe || checks.iter().any(is_safety) || *deadlock && could_order_locks
     }
 
     pub fn record_attempt(&mut self, attempt: Attempt, mut outcome: Outcome) {
-        self.has_abstract_answer = true;
+        self.first_engine.get_or_insert(attempt.engine);
         let decides = outcome.checks.values().any(|verdict| !matches!(verdict, Verdict::Unknown(_)));
         if let Some(found) = outcome.invariants.take().filter(|_| decides || self.needs_better_invariants) {
             self.invariants = Some(found);
@@ -102,7 +102,9 @@ impl<'p> Ledger<'p> {
         self.record(attempt.engine, outcome);
     }
 
-    pub fn settle_for_invariants(&mut self) {
+    /// Gives up on what would only round the report off.
+    pub fn settle(&mut self) {
+        self.one_race_will_do = true;
         self.needs_better_invariants &= self.invariants.is_none();
         self.update_goals();
     }
@@ -142,7 +144,8 @@ impl<'p> Ledger<'p> {
 
     fn update_goals(&mut self) {
         let suspects = self.races_cleared_by.map(|_| self.suspects());
-        let checks_races = self.kinds.contains(&CheckKind::Race) && self.program.language == Language::C;
+        let has_enough = self.one_race_will_do && self.races.values().any(|(race, _)| race.schedule.is_some());
+        let checks_races = self.kinds.contains(&CheckKind::Race) && self.program.language == Language::C && !has_enough;
         self.goals = Goals {
             checks: self.checks.iter().filter(|(_, known)| is_open(known)).map(|(check, _)| *check).collect(),
             races: checks_races && suspects.as_ref().is_none_or(|suspects| !suspects.is_empty()),

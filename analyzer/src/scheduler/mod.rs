@@ -1,7 +1,7 @@
 //! Picks engines and merges what they find.
 //!
 //! Engines take turns, with budgets that grow from pass to pass, so that a check which is hard for one engine does
-//! not keep the others from theirs.
+//! not keep the others from theirs. The explorer goes on where it stopped. An abstract attempt starts again.
 
 mod ledger;
 mod plan;
@@ -11,6 +11,7 @@ mod report;
 use batman_frontend::ir::Program;
 
 use crate::budget::Budget;
+use crate::explore::Explorer;
 use crate::facts::liveness::Liveness;
 use crate::facts::points_to::PointsTo;
 use crate::facts::unfolding::Detail;
@@ -20,19 +21,32 @@ use crate::{Engine, Options, Report, Stop, modular, product};
 use ledger::Ledger;
 use plan::{Attempt, Ladder};
 
-/// About 20 ms.
-const FIRST_BUDGET: u64 = 2_000_000;
+/// About 10 ms.
+const FIRST_BUDGET: u64 = 1_000_000;
 const GROWTH: u64 = 3;
-const PASSES: u32 = 16;
-/// After these, rough invariants will do, unless a check needs better ones.
-const PASSES_FOR_INVARIANTS: u32 = 4;
+const PASSES: u32 = 18;
+/// After these, rough invariants will do, and what else may race beside a known race is left open.
+const PASSES_FOR_EXTRAS: u32 = 5;
+/// The shares of the explorer and of the very first attempt, where each other attempt has one.
+const EXPLORER_SHARE: u64 = 3;
+const FIRST_SHARE: u64 = 20;
 
 /// Proves or refutes the checks of a program, until all are decided, no engine can go further, or `stop` says so.
 pub fn analyze(program: &Program, options: &Options, stop: &Stop) -> Report {
     let liveness = Liveness::new(program);
-    let mut scheduler =
-        Scheduler { program, liveness: &liveness, stop, facts: Vec::new(), ledger: Ledger::new(program, options) };
-    scheduler.run(options);
+    let ledger = Ledger::new(program, options);
+    let explores = options.engine.is_none_or(|only| only == Engine::Explore);
+    let mut scheduler = Scheduler {
+        program,
+        liveness: &liveness,
+        stop,
+        facts: Vec::new(),
+        ledger,
+        explores,
+        explorer: None,
+        answers: 0,
+    };
+    scheduler.run(plan::ladders(options), options.passes.map_or(PASSES, |passes| passes.min(PASSES)));
     scheduler.ledger.into_report(stop.cause())
 }
 
@@ -42,23 +56,30 @@ struct Scheduler<'a> {
     stop: &'a Stop,
     facts: Vec<(Detail, PointsTo<'a>)>,
     ledger: Ledger<'a>,
+    /// Whether the explorer is allowed, and can still find something.
+    explores: bool,
+    explorer: Option<Explorer<'a>>,
+    /// How many abstract attempts have ended.
+    answers: usize,
 }
 
-impl<'a> Scheduler<'a> {
-    fn run(&mut self, options: &Options) {
-        let mut ladders = plan::ladders(options);
-        for pass in 0..options.passes.map_or(PASSES, |passes| passes.min(PASSES)) {
+impl Scheduler<'_> {
+    fn run(&mut self, mut ladders: Vec<Ladder>, passes: u32) {
+        for pass in 0..passes {
             let work = FIRST_BUDGET * GROWTH.pow(pass);
-            if pass >= PASSES_FOR_INVARIANTS {
-                self.ledger.settle_for_invariants();
+            if pass == PASSES_FOR_EXTRAS {
+                self.ledger.settle();
             }
-            for (index, ladder) in ladders.iter_mut().enumerate() {
-                // The other ladders refine what the first one starts, so they wait for its first answer.
-                if index == 0 || self.ledger.has_abstract_answer() {
-                    self.climb(ladder, work);
-                }
+            let (first, refinements) = ladders.split_first_mut().unzip();
+            // With nobody to take turns with, the very first attempt would only lose by starting again.
+            let opening = FIRST_SHARE * if self.explores { work } else { FIRST_BUDGET * GROWTH.pow(passes - 1) };
+            first.into_iter().for_each(|ladder| self.climb(ladder, opening, work));
+            self.explore(EXPLORER_SHARE * work);
+            // They refine the plain analysis, which is the second, and cost more than it does.
+            if self.answers >= 2 {
+                refinements.into_iter().flatten().for_each(|ladder| self.climb(ladder, work, work));
             }
-            if self.is_over() || ladders.iter().all(Ladder::is_empty) {
+            if self.is_over() || !self.explores && ladders.iter().all(Ladder::is_empty) {
                 return;
             }
         }
@@ -68,55 +89,73 @@ impl<'a> Scheduler<'a> {
         self.stop.is_requested() || self.ledger.goals().is_empty()
     }
 
+    fn explore(&mut self, work: u64) {
+        let goals = self.ledger.goals_for(Engine::Explore);
+        if self.explores && !self.stop.is_requested() && !goals.is_empty() {
+            let explorer = self.explorer.get_or_insert_with(|| Explorer::new(self.program, self.liveness));
+            let started = std::time::Instant::now();
+            self.ledger.record(Engine::Explore, explorer.advance(&goals, Budget { stop: self.stop, work }));
+            trace(format_args!("Explore work={work} {:?} {}", started.elapsed(), self.ledger.goals().checks.len()));
+            self.explores = !explorer.is_finished();
+        }
+        self.explores &= !goals.is_empty();
+    }
+
     /// Makes attempts until one runs out of its budget.
-    fn climb(&mut self, ladder: &mut Ladder, work: u64) {
+    fn climb(&mut self, ladder: &mut Ladder, opening: u64, work: u64) {
         while let Some(&attempt) = ladder.front().filter(|_| !self.is_over()) {
-            let work = if self.ledger.has_abstract_answer() { work } else { work * GROWTH.pow(2) };
-            if self.ledger.could_gain_from(attempt) && self.attempt(attempt, work).is_err() {
+            let work = if self.answers == 0 { opening } else { work };
+            if (self.answers == 0 || self.ledger.could_gain_from(attempt)) && self.attempt(attempt, work).is_err() {
                 return;
             }
+            self.answers += 1;
             ladder.pop_front();
         }
     }
 
     fn attempt(&mut self, attempt: Attempt, work: u64) -> Result<(), Spent> {
         let Attempt { engine, precision } = attempt;
+        if self.facts.first().is_some_and(|(_, first)| attempt.is_hopeless(&first.unfolding)) {
+            return Ok(());
+        }
         if !self.facts.iter().any(|(detail, _)| *detail == precision.detail) {
             let facts = PointsTo::new(self.program, self.liveness, precision.detail, self.stop).ok_or(Spent)?;
             self.facts.push((precision.detail, facts));
         }
         let (_, facts) =
             self.facts.iter().find(|(detail, _)| *detail == precision.detail).expect("they were just found");
-        let plain = &self.facts[0].1.unfolding;
-        let is_repeat =
-            precision == Precision::unrolled(precision.domain) && facts.unfolding.points.len() == plain.points.len();
-        if self.ledger.has_abstract_answer() && (is_repeat || attempt.is_hopeless(plain)) {
+        let unrolls_nothing = facts.unfolding.points.len() == self.facts[0].1.unfolding.points.len();
+        if engine == Engine::Modular && precision == Precision::unrolled(precision.domain) && unrolls_nothing {
             return Ok(());
         }
         let analyze = if engine == Engine::Product { product::analyze } else { modular::analyze };
         let started = std::time::Instant::now();
         let outcome = analyze(facts, precision, &self.ledger.goals_for(engine), Budget { stop: self.stop, work });
-        if std::env::var_os("BATMAN_TRACE").is_some() {
-            let open = outcome.as_ref().map(|o| {
-                (
-                    o.checks.values().filter(|v| matches!(v, crate::outcome::Verdict::Unknown(_))).count(),
-                    o.races.len(),
-                    o.obstacle.as_ref().map(|d| &d.cause),
-                )
-            });
-            eprintln!(
-                "{engine:?} {:?} {:?} loc={} locals={} guards={} unroll={} points={} work={work} {:?} {open:?}",
-                precision.domain,
-                precision.splitting,
-                precision.ghosts.locations,
-                precision.ghosts.exposes_locals,
-                precision.keeps_guards,
-                precision.detail.unrolls,
-                facts.unfolding.points.len(),
-                started.elapsed()
-            );
-        }
+        let open = outcome.as_ref().map(|o| {
+            (
+                o.checks.values().filter(|v| matches!(v, crate::outcome::Verdict::Unknown(_))).count(),
+                o.races.len(),
+                o.obstacle.as_ref().map(|d| &d.cause),
+            )
+        });
+        trace(format_args!(
+            "{engine:?} {:?} {:?} loc={} locals={} guards={} unroll={} points={} work={work} {:?} {open:?}",
+            precision.domain,
+            precision.splitting,
+            precision.ghosts.locations,
+            precision.ghosts.exposes_locals,
+            precision.keeps_guards,
+            precision.detail.unrolls,
+            facts.unfolding.points.len(),
+            started.elapsed()
+        ));
         self.ledger.record_attempt(attempt, outcome?);
         Ok(())
+    }
+}
+
+fn trace(line: std::fmt::Arguments) {
+    if std::env::var_os("BATMAN_TRACE").is_some() {
+        eprintln!("{line}");
     }
 }
