@@ -4,15 +4,14 @@ use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
 use batman_analyzer::{Options, Stop};
-use batman_frontend::InputError;
 use batman_frontend::ir::CheckKind;
+use batman_frontend::{InputError, text_file};
 
 use crate::arguments::{Analyze, Format};
 use crate::failure::Failure;
 use crate::load::Input;
 use crate::output::Output;
 use crate::report::{self, Document, Sources, Status};
-use crate::text_file;
 use crate::watchdog::{Limits, Supervised, supervise};
 
 const MOST_JOBS_BY_DEFAULT: usize = 16;

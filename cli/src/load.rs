@@ -3,10 +3,8 @@
 use std::path::PathBuf;
 
 use batman_frontend::ir::Program;
-use batman_frontend::{InputError, prog};
+use batman_frontend::{InputError, c, prog, text_file};
 use clap::{Args, ValueEnum};
-
-use crate::text_file;
 
 /// The options that say what the program is.
 #[derive(Args, Clone)]
@@ -19,6 +17,14 @@ pub struct Input {
     #[arg(short = 'D', value_name = "NAME=VALUE", value_parser = definition)]
     defines: Vec<(String, String)>,
 
+    /// Look for C headers in this directory too
+    #[arg(short = 'I', value_name = "DIR")]
+    include_directories: Vec<PathBuf>,
+
+    /// The widths of C's `long` and pointers
+    #[arg(long, value_enum, ignore_case = true, default_value = "LP64")]
+    data_model: DataModel,
+
     /// The language [default: C for .c and .i files, else prog]
     #[arg(long, value_enum)]
     language: Option<Language>,
@@ -28,6 +34,13 @@ pub struct Input {
 enum Language {
     Prog,
     C,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+#[value(rename_all = "UPPER")]
+enum DataModel {
+    Lp64,
+    Ilp32,
 }
 
 impl Input {
@@ -43,7 +56,17 @@ impl Input {
     }
 
     fn load_c(&self) -> Result<Program, InputError> {
-        Err(InputError::in_file(self.files[0].to_string_lossy(), "this build cannot read C"))
+        let unit = |file| {
+            let mut unit = c::Unit::new(file);
+            unit.defines = self.defines.iter().map(|(name, value)| format!("{name}={value}")).collect();
+            unit.include_directories = self.include_directories.clone();
+            unit
+        };
+        let data_model = match self.data_model {
+            DataModel::Lp64 => c::DataModel::Lp64,
+            DataModel::Ilp32 => c::DataModel::Ilp32,
+        };
+        c::load(&self.files.iter().map(unit).collect::<Vec<_>>(), &c::Options::new(data_model))
     }
 
     fn language_of(&self, file: &std::path::Path) -> Language {

@@ -7,7 +7,6 @@ mod load;
 mod output;
 mod report;
 mod run;
-mod text_file;
 mod watchdog;
 
 use std::process::ExitCode;

@@ -1,0 +1,196 @@
+//! Conditions, which become branches, and assertions.
+
+use lang_c::ast::{BinaryOperator, BinaryOperatorExpression, ConditionalExpression, Expression, UnaryOperator};
+
+use super::expression::{Form, Syntax};
+use super::object::{Operand, Value};
+use super::{Lowerer, Outcome};
+use crate::c::types::{Kind, Type};
+use crate::ir::{CheckId, Expr, NodeId, Op};
+
+pub fn is_logical(binary: &BinaryOperatorExpression) -> bool {
+    matches!(binary.operator.node, BinaryOperator::LogicalAnd | BinaryOperator::LogicalOr)
+}
+
+/// The operand of `!`.
+pub fn negated(syntax: &Syntax) -> Option<&Syntax> {
+    match &syntax.node {
+        Expression::UnaryOperator(unary) if unary.node.operator.node == UnaryOperator::Negate => {
+            Some(&unary.node.operand)
+        }
+        _ => None,
+    }
+}
+
+/// Whether it is made with `&&` or `||`, perhaps under `!`.
+pub fn is_compound(syntax: &Syntax) -> bool {
+    matches!(&syntax.node, Expression::BinaryOperator(binary) if is_logical(&binary.node))
+        || negated(syntax).is_some_and(is_compound)
+}
+
+impl<'a> Lowerer<'a> {
+    /// Jumps to one of two labels. Returns the condition's value if that is a constant.
+    pub(super) fn branch(&mut self, syntax: &'a Syntax, then: NodeId, otherwise: NodeId) -> Outcome<Option<bool>> {
+        if let Some(operand) = negated(syntax) {
+            return Ok(self.branch(operand, otherwise, then)?.map(|holds| !holds));
+        }
+        self.at(syntax, |this| match &syntax.node {
+            Expression::BinaryOperator(binary) if is_logical(&binary.node) => {
+                let (is_and, rest) = (binary.node.operator.node == BinaryOperator::LogicalAnd, this.body.label());
+                let (left_then, left_otherwise) = if is_and { (rest, otherwise) } else { (then, rest) };
+                let left = this.branch(&binary.node.lhs, left_then, left_otherwise)?;
+                if left == Some(!is_and) && this.is_in_model() {
+                    return Ok(left);
+                }
+                this.body.place(rest);
+                let right = this.branch(&binary.node.rhs, then, otherwise)?;
+                Ok(if left == Some(is_and) { right } else { left })
+            }
+            // Converting the arms to their common type would keep their truth, so each is tested as it is.
+            Expression::Conditional(choice) if !choice.node.then_expression.node.is_omitted() => {
+                let (first, second) = (this.body.label(), this.body.label());
+                let known = this.branch(&choice.node.condition, first, second)?;
+                this.body.place(first);
+                let first = this.branch(&choice.node.then_expression, then, otherwise)?;
+                this.body.place(second);
+                let second = this.branch(&choice.node.else_expression, then, otherwise)?;
+                Ok(known.and_then(|holds| if holds { first } else { second }))
+            }
+            Expression::Call(call) if this.is_in_model() && call.node.callee.node.name() == Some("__try_lock") => {
+                this.try_lock(&call.node.arguments, otherwise)?;
+                this.body.jump(then);
+                Ok(None)
+            }
+            _ => {
+                let value = this.value(syntax)?;
+                let condition = this.truth(value)?;
+                Ok(this.branch_on(condition, then, otherwise))
+            }
+        })
+    }
+
+    pub(super) fn branch_on(&mut self, condition: Expr, then: NodeId, otherwise: NodeId) -> Option<bool> {
+        let known = condition.as_constant().map(|value| !value.is_zero());
+        if known.is_none() {
+            self.emit(Op::Branch { condition, otherwise });
+        }
+        self.body.jump(if known == Some(false) { otherwise } else { then });
+        known
+    }
+
+    /// Lowers `lower` to run only if the condition holds.
+    pub(super) fn when(&mut self, condition: Expr, lower: impl FnOnce(&mut Self) -> Outcome) -> Outcome {
+        let (then, end) = (self.body.label(), self.body.label());
+        self.branch_on(condition, then, end);
+        self.body.place(then);
+        lower(self)?;
+        self.body.place(end);
+        Ok(())
+    }
+
+    /// Lowers two arms, and joins them. A model's dead arm is left out, with all that it would call.
+    pub(super) fn either(&mut self, condition: &'a Syntax, mut arm: impl FnMut(&mut Self, bool) -> Outcome) -> Outcome {
+        let (labels, end) = ([self.body.label(), self.body.label()], self.body.label());
+        let known = self.branch(condition, labels[0], labels[1])?;
+        for (label, holds) in labels.into_iter().zip([true, false]) {
+            self.body.place(label);
+            if known != Some(!holds) || !self.is_in_model() {
+                arm(self, holds)?;
+            }
+            self.body.jump(end);
+        }
+        self.body.place(end);
+        Ok(())
+    }
+
+    pub(super) fn logical_value(&mut self, syntax: &'a Syntax) -> Outcome<Value> {
+        let (then, otherwise) = (self.body.label(), self.body.label());
+        let known = self.branch(syntax, then, otherwise)?;
+        let arms = [(then, true), (otherwise, false)].into_iter().filter(|(_, holds)| known != Some(!holds));
+        let arms = arms.map(|(label, holds)| (label, Value::constant(self.model.int(), holds))).collect();
+        Ok(self.merge(self.model.int(), arms))
+    }
+
+    pub(super) fn conditional_effect(&mut self, choice: &'a ConditionalExpression) -> Outcome {
+        let is_nothing = |arm: &Syntax| matches!(&arm.node, Expression::Cast(cast) if matches!(cast.node.expression.node, Expression::Constant(_)));
+        if is_nothing(&choice.then_expression)
+            && let Some(check) = self.failed_assertion(&choice.else_expression)
+        {
+            return self.assert(&choice.condition, check);
+        }
+        self.either(&choice.condition, |this, holds| {
+            this.effect(if holds { &choice.then_expression } else { &choice.else_expression })
+        })
+    }
+
+    pub(super) fn conditional(&mut self, choice: &'a ConditionalExpression) -> Outcome<Operand> {
+        let (then, otherwise) = (self.body.label(), self.body.label());
+        let (known, first) = if choice.then_expression.node.is_omitted() {
+            let value = self.value(&choice.condition)?;
+            let value = self.settle(value);
+            let condition = self.truth(value.clone())?;
+            let known = self.branch_on(condition, then, otherwise);
+            self.body.place(then);
+            (known, value.into())
+        } else {
+            let known = self.branch(&choice.condition, then, otherwise)?;
+            self.body.place(then);
+            (known, self.operand(&choice.then_expression)?)
+        };
+        let first = (self.rvalue(first)?, self.body.suspend());
+        self.body.place(otherwise);
+        let second = self.operand(&choice.else_expression)?;
+        let second = (self.rvalue(second)?, self.body.suspend());
+
+        let ty = self.choice_type(&first.0, &second.0);
+        let result = ty.is_record().then(|| self.temporary_object(&ty));
+        let mut arms = Vec::new();
+        for ((operand, open), holds) in [(first, true), (second, false)] {
+            self.body.resume(open);
+            let value = match &result {
+                Some(result) => self.store(result, operand).map(|()| Value::void())?,
+                None => self.read(operand).and_then(|value| self.convert(value, &ty))?,
+            };
+            arms.extend((known != Some(!holds)).then_some((self.body.suspend(), value)));
+        }
+        let value = self.merge(ty, arms);
+        Ok(result.map_or(value.into(), Operand::Object))
+    }
+
+    fn choice_type(&self, first: &Operand, second: &Operand) -> Type {
+        let is_null = |operand: &Operand| matches!(operand, Operand::Value(value) if value.expr == Expr::constant(0) && value.ty.pointee().is_none_or(Type::is_void));
+        let (left, right) = (first.ty(), second.ty());
+        match (&left.kind, &right.kind) {
+            (Kind::Void | Kind::Record(_), _) => left.unqualified(),
+            (_, Kind::Void | Kind::Record(_)) => right.unqualified(),
+            (Kind::Pointer { .. }, Kind::Pointer { target, .. })
+                if is_null(first) || target.is_void() && !is_null(second) =>
+            {
+                right.clone()
+            }
+            (Kind::Pointer { .. }, _) => left.clone(),
+            (_, Kind::Pointer { .. }) => right.clone(),
+            _ => self.model.common(left, right),
+        }
+    }
+
+    pub(super) fn assert(&mut self, condition: &'a Syntax, check: CheckId) -> Outcome {
+        match &condition.node {
+            Expression::BinaryOperator(both) if both.node.operator.node == BinaryOperator::LogicalAnd => {
+                self.assert(&both.node.lhs, check)?;
+                self.assert(&both.node.rhs, check)
+            }
+            // The arm that holds has a step too, or the assertion would seem to be in dead code.
+            _ if is_compound(condition) => self.either(condition, |this, holds| {
+                this.emit(Op::Assert(Expr::constant(holds), check));
+                Ok(())
+            }),
+            _ => {
+                let value = self.value(condition)?;
+                let holds = self.truth(value)?;
+                self.emit(Op::Assert(holds, check));
+                Ok(())
+            }
+        }
+    }
+}

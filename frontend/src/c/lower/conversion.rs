@@ -1,0 +1,134 @@
+//! Conversions between scalar types, and floating constants.
+
+use super::object::Value;
+use super::{Lowerer, Outcome};
+use crate::c::types::Type;
+use crate::ir::{BinaryOp, Comparison, Expr, Int, Scalar};
+
+impl Value {
+    /// The number that a `float` or `double` constant stands for.
+    pub fn as_float(&self) -> Option<f64> {
+        let bits = u64::try_from(self.expr.as_constant()?).ok()?;
+        match self.ty.scalar()? {
+            Scalar::Float { bytes: 4 } => Some(f32::from_bits(bits as u32).into()),
+            Scalar::Float { bytes: 8 } => Some(f64::from_bits(bits)),
+            _ => None,
+        }
+    }
+
+    pub fn float(ty: Type, number: f64) -> Self {
+        match ty.size() {
+            Some(4) => Self::constant(ty, (number as f32).to_bits()),
+            Some(8) => Self::constant(ty, number.to_bits()),
+            _ => Self::unknown(ty, "a floating-point value"),
+        }
+    }
+
+    pub fn unknown(ty: Type, why: &str) -> Self {
+        let expr = ty.scalar().map_or(Expr::constant(0), |scalar| Expr::Unknown(scalar, why.into()));
+        Self::new(ty, expr)
+    }
+}
+
+/// Any value of an integer type. Of another type, a value that is not followed.
+pub fn arbitrary(scalar: Scalar, why: &str) -> Expr {
+    match scalar.range().filter(|_| matches!(scalar, Scalar::Int { .. } | Scalar::Bool)) {
+        Some((low, high)) => input(Expr::Constant(low), Expr::Constant(high)),
+        None => Expr::Unknown(scalar, why.into()),
+    }
+}
+
+pub fn input(low: Expr, high: Expr) -> Expr {
+    Expr::Input(Box::new(low), Box::new(high))
+}
+
+pub fn wrap(scalar: Scalar, expr: Expr) -> Expr {
+    match expr {
+        Expr::Constant(value) => Expr::Constant(scalar.wrap(value)),
+        _ => Expr::Wrap(scalar, Box::new(expr)),
+    }
+}
+
+pub fn not(condition: Expr) -> Expr {
+    match condition {
+        Expr::Constant(value) => Expr::constant(value.is_zero()),
+        Expr::Compare(comparison, left, right) => Expr::Compare(comparison.negated(), left, right),
+        _ => Expr::Not(Box::new(condition)),
+    }
+}
+
+/// The integers that a value can be, judging by its outermost operation alone.
+fn range(expr: &Expr, scalar: Scalar) -> Option<(Int, Int)> {
+    let constants = |low: &Expr, high: &Expr| Some((low.as_constant()?.clone(), high.as_constant()?.clone()));
+    let narrower = match expr {
+        Expr::Compare(..) | Expr::Not(_) | Expr::Holds(_) => Scalar::Bool.range(),
+        Expr::Load(place) => place.scalar.range(),
+        Expr::Wrap(scalar, _) | Expr::Unknown(scalar, _) => scalar.range(),
+        Expr::Input(low, high) => constants(low, high),
+        Expr::Binary(BinaryOp::BitAnd, _, mask) => {
+            constants(&Expr::constant(0), mask).filter(|(low, high)| low <= high)
+        }
+        _ => None,
+    };
+    narrower.or_else(|| scalar.range())
+}
+
+impl Lowerer<'_> {
+    pub(super) fn convert(&mut self, value: Value, ty: &Type) -> Outcome<Value> {
+        let ty = ty.unqualified();
+        if ty.is_void() {
+            self.discard(value);
+            return Ok(Value::void());
+        }
+        let Some((from, to)) = value.ty.scalar().zip(ty.scalar()) else {
+            return self.refuse("a value of this type cannot be converted to the type that is needed");
+        };
+        if from == to {
+            return Ok(Value { ty, ..value });
+        }
+        let site = value.site;
+        if value.ty.is_float() || ty.is_float() {
+            return Ok(Value { site, ..self.convert_float(value, ty, to) });
+        }
+        let fits =
+            range(&value.expr, from).zip(to.range()).is_some_and(|(own, room)| room.0 <= own.0 && own.1 <= room.1);
+        let expr = match to {
+            _ if fits => value.expr,
+            Scalar::Bool => Expr::compare(Comparison::NotEqual, self.truth(value)?, Expr::constant(0)),
+            _ => wrap(to, value.expr),
+        };
+        Ok(Value { ty, expr, origin: None, site })
+    }
+
+    fn convert_float(&mut self, value: Value, ty: Type, to: Scalar) -> Value {
+        let integer = value.expr.as_constant().filter(|_| !value.ty.is_float());
+        match (value.as_float(), integer, to) {
+            (Some(number), _, Scalar::Float { .. }) => return Value::float(ty, number),
+            (Some(number), _, Scalar::Bool) => return Value::constant(ty, number != 0.0),
+            (Some(number), ..)
+                if number.abs() < 1e38 && to.wrap((number as i128).into()) == (number as i128).into() =>
+            {
+                return Value::constant(ty, number as i128);
+            }
+            (_, Some(integer), Scalar::Float { bytes: 4 }) => return Value::float(ty, integer.to_f32().value().into()),
+            (_, Some(integer), _) => return Value::float(ty, integer.to_f64().value()),
+            _ => {}
+        }
+        self.computed_from_floats(ty, [value])
+    }
+
+    pub(super) fn computed_from_floats<const N: usize>(&mut self, ty: Type, operands: [Value; N]) -> Value {
+        operands.into_iter().for_each(|operand| self.discard(operand));
+        Value::unknown(ty, "floating-point arithmetic")
+    }
+
+    /// An expression that is 0 just when the value is.
+    pub(super) fn truth(&mut self, value: Value) -> Outcome<Expr> {
+        match (value.ty.scalar(), &value.expr) {
+            (None, _) => self.refuse("this has no value to test"),
+            (Some(Scalar::Float { .. }), _) => Ok(self.convert_float(value, self.model.bool(), Scalar::Bool).expr),
+            (_, Expr::Address(_) | Expr::Function(_)) => Ok(Expr::constant(1)),
+            _ => Ok(value.expr),
+        }
+    }
+}

@@ -1,0 +1,165 @@
+//! Calls of functions that the program does not define.
+
+use super::conversion::arbitrary;
+use super::object::{Name, Operand, Value};
+use super::symbols::{Binding, RoutineId};
+use super::{Lowerer, Outcome};
+use crate::c::models;
+use crate::c::text::dialect::original_name;
+use crate::c::types::{Rank, Type};
+use crate::ir::{CheckId, CheckKind, Expr, Op};
+
+impl Lowerer<'_> {
+    /// `declared` is the user's declaration, if there is one. Each struct among the arguments is passed by a pointer.
+    pub(super) fn call_external(
+        &mut self,
+        name: &str,
+        declared: Option<RoutineId>,
+        arguments: Vec<Value>,
+    ) -> Outcome<Operand> {
+        let result = declared.and_then(|routine| Some(self.symbols.routines[routine].ty.signature()?.result.clone()));
+        if declared.is_some_and(|routine| self.symbols.routines[routine].attributes.is_alias) {
+            self.unsupported("a function that is an alias of another");
+        }
+        let Some(value) = self.call_known(name, declared, result.as_ref(), &arguments)? else {
+            return self.call_unknown(name, declared, arguments);
+        };
+        Ok(match result {
+            Some(ty) if ty.is_record() => {
+                self.unsupported(&format!("the struct that `{name}` returns"));
+                self.temporary_object(&ty).into()
+            }
+            Some(ty) if value.ty.is_void() => Value::unknown(ty, "the result of a function that has none").into(),
+            Some(ty) => self.convert(value, &ty)?.into(),
+            None => value.into(),
+        })
+    }
+
+    fn call_known(
+        &mut self,
+        name: &str,
+        declared: Option<RoutineId>,
+        result: Option<&Type>,
+        arguments: &[Value],
+    ) -> Outcome<Option<Value>> {
+        if let Some(suffix) = name.strip_prefix(models::NONDET_PREFIX) {
+            let ty = self.nondet_type(suffix).or(result.cloned()).unwrap_or_else(|| self.model.int());
+            return Ok(ty.scalar().map(|scalar| Value::new(ty, arbitrary(scalar, name))));
+        }
+        if let Some(check) = self.error_check(name, None) {
+            self.emit(Op::Assert(Expr::constant(0), check));
+            return Ok(Some(Value::void()));
+        }
+        if let (Some(check), [condition]) = (self.assertion_check(name, None), arguments) {
+            let holds = self.truth(condition.clone())?;
+            self.emit(Op::Assert(holds, check));
+            return Ok(Some(Value::void()));
+        }
+        if let Some(value) = self.atomic(name, arguments)? {
+            return Ok(Some(value));
+        }
+        if self.is_in_model()
+            && let Some(value) = self.intrinsic(name, arguments)?
+        {
+            return Ok(Some(value));
+        }
+        let name = models::plain_name(name);
+        if let ("abs" | "labs" | "llabs", [value]) = (name, arguments) {
+            let rank = [Rank::Int, Rank::Long, Rank::LongLong][name.len() - "abs".len()];
+            let value = self.convert(value.clone(), &self.model.integer(rank, true))?;
+            return Ok(Some(self.magnitude(value)));
+        }
+        if let Some(model) = self.model_routine(name).filter(|model| self.accepts(*model, arguments)) {
+            let result = self.call_routine(model, arguments.iter().cloned().map(Operand::Value).collect())?;
+            return self.read(result).map(Some);
+        }
+        self.call_library(name, declared, result, arguments)
+    }
+
+    pub(super) fn model_routine(&self, name: &str) -> Option<RoutineId> {
+        match self.symbols.file_scopes[self.sources.model_unit()].names.get(name) {
+            Some(Binding::Routine(routine, _)) => Some(*routine),
+            _ => None,
+        }
+    }
+
+    /// A function of the same name with too few arguments is not the library's.
+    fn accepts(&self, model: RoutineId, arguments: &[Value]) -> bool {
+        let parameters =
+            self.symbols.routines[model].ty.signature().and_then(|signature| signature.parameters.as_ref());
+        parameters.is_some_and(|parameters| parameters.len() <= arguments.len())
+    }
+
+    fn nondet_type(&self, suffix: &str) -> Option<Type> {
+        let (rank, signed) = match suffix {
+            "bool" | "_Bool" => (Rank::Bool, false),
+            "char" => (Rank::Char, true),
+            "uchar" => (Rank::Byte, false),
+            "short" | "ushort" => (Rank::Short, suffix == "short"),
+            "int" | "uint" | "unsigned" => (Rank::Int, suffix == "int"),
+            "long" | "ulong" | "size_t" => (Rank::Long, suffix == "long"),
+            "longlong" | "ulonglong" => (Rank::LongLong, suffix == "longlong"),
+            _ => return None,
+        };
+        Some(self.model.integer(rank, signed))
+    }
+
+    /// The check that any call of this function fails. `text` is the condition that the call reports as false.
+    pub(super) fn error_check(&mut self, name: &str, text: Option<String>) -> Option<CheckId> {
+        let is_reach_error = matches!(name, "reach_error" | "__VERIFIER_error");
+        (is_reach_error || models::reports_failed_assertion(name))
+            .then(|| self.assert_check(text.unwrap_or_else(|| format!("`{name}` is never called")), is_reach_error))
+    }
+
+    /// The check that a call of this function fails if its argument is 0.
+    pub(super) fn assertion_check(&mut self, name: &str, text: Option<String>) -> Option<CheckId> {
+        models::is_assertion(name).then(|| {
+            self.assert_check(text.unwrap_or_else(|| format!("the argument of `{name}` is not 0")), name != "assert")
+        })
+    }
+
+    fn assert_check(&mut self, message: String, is_reach_error: bool) -> CheckId {
+        let check = self.check(CheckKind::Assert, self.here, &message, &[]);
+        if check != super::NO_CHECK {
+            self.program.checks[check].is_reach_error = is_reach_error;
+        }
+        check
+    }
+
+    pub(super) fn call_unknown(
+        &mut self,
+        name: &str,
+        declared: Option<RoutineId>,
+        arguments: Vec<Value>,
+    ) -> Outcome<Operand> {
+        let known = declared.map(|routine| &self.symbols.routines[routine]);
+        let ty = known.and_then(|known| Some(known.ty.signature()?.result.clone())).unwrap_or_else(|| self.model.int());
+        let never_returns = known.is_some_and(|known| known.attributes.never_returns);
+        let name = original_name(name);
+        self.assume(format!(
+            "`{name}` has no body and no model: it may return anything, and read, write and call all that its arguments and the globals reach."
+        ));
+        let returned = ty.is_record().then(|| self.temporary_object(&ty));
+        let arguments = returned
+            .iter()
+            .map(|object| object.address())
+            .chain(arguments.into_iter().map(|value| value.expr))
+            .collect();
+        let access = self.occurrence(Name::Reach(self.here), self.here, false);
+        let (result, value) = self.result_place(&ty);
+        self.emit(Op::CallUnknown { name: name.into(), arguments, result, access });
+        self.clobber_errno()?;
+        if never_returns {
+            self.emit(Op::Exit);
+        }
+        Ok(returned.map_or(value.into(), Operand::Object))
+    }
+
+    pub(super) fn call_model(&mut self, name: &str, arguments: Vec<Operand>) -> Outcome {
+        self.model_routine(name).map_or(Ok(()), |model| self.call_routine(model, arguments).map(drop))
+    }
+
+    pub(super) fn clobber_errno(&mut self) -> Outcome {
+        self.call_model(models::CLOBBER_ERRNO, Vec::new())
+    }
+}

@@ -1,0 +1,184 @@
+//! The steps of the intermediate representation, as functions that models can call. `models/core.c` lists them.
+
+use std::sync::Arc;
+
+use super::conversion::{arbitrary, input};
+use super::expression::Syntax;
+use super::object::{Name, Operand, Root, Value};
+use super::{Lowerer, Outcome};
+use crate::c::types::{Kind, Type};
+use crate::ir::{
+    BinaryOp, CheckId, CheckKind, Contents, Expr, Extent, LockMode, NodeId, Op, Pointer, Scalar, Wakes, Wakeup,
+};
+
+impl<'a> Lowerer<'a> {
+    /// `None` if `name` is no intrinsic.
+    pub(super) fn intrinsic(&mut self, name: &str, arguments: &[Value]) -> Outcome<Option<Value>> {
+        let (int, size, pointer) = (self.model.int(), self.model.size_type(false), self.model.void_pointer());
+        let expr = |index: usize| arguments[index].expr.clone();
+        let op = match (name, arguments) {
+            ("__begin_atomic", []) => Op::BeginAtomic,
+            ("__end_atomic", []) => Op::EndAtomic,
+            ("__exit", []) => Op::Exit,
+            ("__end_thread", [_]) => Op::EndThread(expr(0)),
+            ("__assume", [_]) => Op::Assume(expr(0)),
+            ("__delay", [_]) => Op::Delay(expr(0)),
+            ("__lock", [lock, mode]) => self.lock(lock, mode, None),
+            ("__unlock", [lock]) => {
+                let check = lock.site.map(|_| self.held_check(lock));
+                Op::Unlock { lock: self.lock_pointer(lock), check }
+            }
+            ("__release", [_]) => {
+                Op::Unlock { lock: Pointer { value: expr(0), null: None, bounds: None }, check: None }
+            }
+            ("__require_held", [lock]) => Op::Assert(Expr::Holds(Box::new(expr(0))), self.held_check(lock)),
+            ("__enqueue", [_, ordered]) => Op::Enqueue { queue: expr(0), ordered: choice(ordered, &[false, true]) },
+            ("__wake", [_, which]) => Op::Wake(expr(0), choice(which, &[Wakes::All, Wakes::One, Wakes::Myself])),
+            ("__spawn", [handle, ..]) if arguments.len() == 3 => {
+                let handle = self.dereference(handle.clone())?;
+                let handle = handle.ty.scalar().map(|scalar| self.place(&handle, scalar));
+                Op::Spawn { function: expr(1), argument: expr(2), handle }
+            }
+            ("__join", [_]) => Op::Join { handle: expr(0), result: None },
+            ("__join_pointer" | "__join_int", [_]) => {
+                let (result, value) = self.result_place(if name == "__join_int" { &int } else { &pointer });
+                self.emit(Op::Join { handle: expr(0), result });
+                return Ok(Some(value));
+            }
+            ("__allocate", [_, _, contents]) => {
+                let result = self.temporary(self.program.pointer);
+                let contents =
+                    choice(contents, &[Contents::Zero, Contents::Unwritten, Contents::Input, Contents::Unknown]);
+                self.emit(Op::Allocate {
+                    result: result.clone(),
+                    size: Expr::binary(BinaryOp::Multiply, expr(0), expr(1)),
+                    contents,
+                });
+                return Ok(Some(Value::new(pointer, result.load())));
+            }
+            ("__copy", [to, from, _]) => {
+                let [to, from] = [to, from].map(|end| Box::new(self.region(end, Extent::Bytes(expr(2)), false)));
+                Op::Copy { to, from }
+            }
+            ("__fill", [to, _, _]) => {
+                Op::Fill { to: Box::new(self.region(to, Extent::Bytes(expr(2)), false)), byte: expr(1) }
+            }
+            ("__check_pointer", [target]) => return self.check_pointer(target).map(|()| Some(Value::void())),
+            ("__call_main", []) => return self.call_main().map(|()| Some(Value::void())),
+            ("__call_constructors" | "__call_destructors", []) => {
+                return self.call_attributed(name == "__call_constructors").map(|()| Some(Value::void()));
+            }
+            _ => {
+                return Ok(Some(match (name, arguments) {
+                    ("__holds", [_]) => Value::new(int, Expr::Holds(Box::new(expr(0)))),
+                    ("__is_first_in_queue", []) => Value::new(int, Expr::IsFirstInQueue),
+                    ("__self", []) => Value::new(pointer, Expr::ThreadHandle),
+                    ("__foreign", []) => Value::new(pointer, Expr::Foreign),
+                    ("__bytes_from", [_]) => Value::new(size, Expr::BytesFrom(Box::new(expr(0)))),
+                    ("__input", [_, high]) => Value::new(high.ty.clone(), input(expr(0), expr(1))),
+                    ("__users", [value]) => Value { site: Some(self.here), ..Value::new(value.ty.clone(), expr(0)) },
+                    ("__own", [value]) => Value::new(value.ty.clone(), expr(0)),
+                    _ => return Ok(None),
+                }));
+            }
+        };
+        self.emit(op);
+        Ok(Some(Value::void()))
+    }
+
+    /// The intrinsics whose first argument is a text for the user, in which `{}` stands for the second.
+    pub(super) fn intrinsic_with_text(&mut self, name: &str, arguments: &'a [Syntax]) -> Outcome<Operand> {
+        let mut text = self.reported_text(arguments).unwrap_or_default();
+        let values = arguments[1..].iter().map(|argument| self.value(argument)).collect::<Outcome<Vec<_>>>()?;
+        if let Some(subject) = values.first().filter(|_| text.contains("{}")) {
+            text = text.replace("{}", &self.subject_name(subject));
+        }
+        match (name, &values[..]) {
+            ("__unknown", [like]) => return Ok(Value::unknown(like.ty.clone(), &text).into()),
+            ("__unsupported", []) => self.unsupported(&text),
+            ("__assumption", _) => self.assume(text),
+            ("__await", [_, condition]) => self.emit(Op::Await(condition.expr.clone(), text.into())),
+            ("__park", [_, wakeup]) => {
+                self.emit(Op::Park(choice(wakeup, &[Wakeup::Never, Wakeup::Spurious, Wakeup::Timeout]), text.into()));
+            }
+            _ => return self.refuse(format!("a model calls `{name}`, which is no intrinsic")),
+        }
+        Ok(Value::void().into())
+    }
+
+    pub(super) fn try_lock(&mut self, arguments: &'a [Syntax], busy: NodeId) -> Outcome {
+        let [lock, mode] = arguments else { return self.refuse("a model calls `__try_lock` wrongly") };
+        let (lock, mode) = (self.value(lock)?, self.value(mode)?);
+        let op = self.lock(&lock, &mode, Some(busy));
+        self.emit(op);
+        Ok(())
+    }
+
+    fn lock(&mut self, lock: &Value, mode: &Value, busy: Option<NodeId>) -> Op {
+        let mode = choice(mode, &[LockMode::Exclusive, LockMode::Recursive, LockMode::Shared]);
+        Op::Lock { lock: self.lock_pointer(lock), mode, busy, name: self.subject_name(lock) }
+    }
+
+    fn lock_pointer(&mut self, lock: &Value) -> Pointer {
+        self.region(lock, Extent::Bytes(Expr::constant(0)), false).start
+    }
+
+    fn held_check(&mut self, lock: &Value) -> CheckId {
+        let message = format!("the thread holds `{}`", self.subject_name(lock));
+        self.check(CheckKind::Lock, self.here, &message, &[])
+    }
+
+    /// How the user spells the lock, condition or the like that a value points to.
+    fn subject_name(&mut self, subject: &Value) -> Arc<str> {
+        match subject.target_name() {
+            Some(Name::Spelled(site) | Name::Pointee(site)) => self.places.spelling(site).into(),
+            _ => "a lock of the library".into(),
+        }
+    }
+
+    /// Fails as a read through the pointer would.
+    fn check_pointer(&mut self, pointer: &Value) -> Outcome {
+        if pointer
+            .origin
+            .as_ref()
+            .is_some_and(|origin| matches!(origin.root, Root::Variable(_)) && origin.indices.is_empty())
+        {
+            return Ok(());
+        }
+        let mut first = self.dereference(Value { ty: self.model.pointer(self.model.char()), ..pointer.clone() })?;
+        first.name = None;
+        self.read(first.into()).map(|byte| self.discard(byte))
+    }
+
+    fn call_main(&mut self) -> Outcome {
+        let Some(main) = self.main() else { return Ok(()) };
+        let parameters = self.symbols.routines[main].ty.signature().and_then(|signature| signature.parameters.clone());
+        let argument = |ty: Type| match (&ty.kind, ty.scalar()) {
+            (Kind::Pointer { .. }, _) => Value::new(ty, Expr::Foreign),
+            (Kind::Integer { .. }, _) => {
+                Value::new(self.model.int(), input(Expr::constant(1), Expr::constant(i32::MAX)))
+            }
+            (_, scalar) => Value::new(ty, arbitrary(scalar.unwrap_or(Scalar::Bool), "an argument of `main`")),
+        };
+        let arguments = parameters.into_iter().flatten().map(argument).map(Operand::Value).collect();
+        self.call_routine(main, arguments).map(drop)
+    }
+
+    /// Constructors run by rising priority, and destructors the other way round.
+    fn call_attributed(&mut self, constructs: bool) -> Outcome {
+        let ranked = self.symbols.routines.iter().filter(|(_, routine)| routine.definition.is_some()).filter_map(
+            |(id, routine)| {
+                Some((if constructs { routine.attributes.constructor } else { routine.attributes.destructor }?, id))
+            },
+        );
+        let mut ranked: Vec<_> = ranked.collect();
+        ranked.sort_by(|left, right| if constructs { left.cmp(right) } else { right.cmp(left) });
+        ranked.into_iter().try_for_each(|(_, routine)| self.call_routine(routine, Vec::new()).map(drop))
+    }
+}
+
+/// The option that a model's constant numbers.
+fn choice<T: Copy>(number: &Value, options: &[T]) -> T {
+    let index = number.expr.as_constant().and_then(|index| usize::try_from(index).ok());
+    *index.and_then(|index| options.get(index)).expect("a model passes one of the constants of core.c")
+}

@@ -1,0 +1,189 @@
+//! From syntax trees to one program. Expressions are typed as they are lowered, in a single pass.
+
+mod arithmetic;
+mod assignment;
+mod atomics;
+mod builtins;
+mod call;
+mod condition;
+mod conversion;
+mod declaration;
+mod declarator;
+mod expression;
+mod external;
+mod function;
+mod graph;
+mod initializer;
+mod intrinsics;
+mod library;
+mod literals;
+mod object;
+mod specifiers;
+mod statement;
+mod steps;
+mod symbols;
+
+use std::collections::VecDeque;
+use std::rc::Rc;
+
+use lang_c::span::Node;
+use rustc_hash::FxHashMap;
+
+use self::function::{Context, Job};
+use self::graph::Body;
+use self::symbols::Symbols;
+use super::DataModel;
+use super::text::{Places, Site, Sources};
+use super::types::Record;
+use crate::InputError;
+use crate::ir::{AccessId, Assumption, Check, CheckId, CheckKind, Language, Program, Scalar, Span, VariableId};
+
+type Outcome<T = ()> = Result<T, InputError>;
+
+/// Stands for every check where none is listed.
+const NO_CHECK: CheckId = CheckId(u32::MAX);
+
+const STANDING_ASSUMPTIONS: [&str; 4] = [
+    "Memory is sequentially consistent.",
+    "Allocating memory, creating a thread and taking a lock do not fail.",
+    "No object is used after its life has ended.",
+    "Operands and arguments are evaluated from left to right.",
+];
+
+pub fn program(sources: &Sources, model: DataModel) -> Outcome<Program> {
+    let mut lowerer = Lowerer {
+        sources,
+        model,
+        places: Places::new(sources),
+        program: Program::new(Language::C, Scalar::Pointer { bytes: model.pointer_bytes() }),
+        symbols: Symbols::new(sources.units.len()),
+        records: Records::default(),
+        jobs: VecDeque::new(),
+        checks: FxHashMap::default(),
+        accesses: FxHashMap::default(),
+        strings: FxHashMap::default(),
+        library_states: FxHashMap::default(),
+        mode: Mode::Unevaluated,
+        here: Site::default(),
+        depth: 0,
+        body: Body::default(),
+        context: Context::new(0),
+    };
+    lowerer.program.assumptions = STANDING_ASSUMPTIONS.map(|text| Assumption { text: text.into(), span: None }).into();
+    (0..sources.units.len()).try_for_each(|unit| lowerer.declare_unit(unit))?;
+    lowerer.lower_from_main()?;
+    lowerer.program.files = lowerer.places.into_files();
+    Ok(lowerer.program)
+}
+
+struct Lowerer<'a> {
+    sources: &'a Sources,
+    model: DataModel,
+    places: Places<'a>,
+    program: Program,
+    symbols: Symbols<'a>,
+    records: Records,
+    /// What has been referred to, and not yet lowered.
+    jobs: VecDeque<Job>,
+    checks: FxHashMap<(CheckKind, Span, String), CheckId>,
+    accesses: FxHashMap<(Span, String, bool), AccessId>,
+    strings: FxHashMap<(u64, Vec<u32>), VariableId>,
+    library_states: FxHashMap<&'static str, VariableId>,
+
+    mode: Mode,
+    /// The user's innermost expression or statement. Inside a model it stays at the call.
+    here: Site,
+    /// How many expressions enclose the current one.
+    depth: usize,
+    body: Body,
+    context: Context<'a>,
+}
+
+/// What lowering adds to the program. Steps are always made, and then kept only in the first mode.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Mode {
+    Code,
+    /// In the initialiser of a static variable: only the variables and functions that it names.
+    Static,
+    /// In a function that nothing calls: only its checks.
+    Dead,
+    /// Nothing, as in the operand of `sizeof`.
+    Unevaluated,
+}
+
+/// Every struct and union, so that those which point to themselves can be freed.
+#[derive(Default)]
+struct Records(Vec<Rc<Record>>);
+
+impl Drop for Records {
+    fn drop(&mut self) {
+        let layouts: Vec<_> = self.0.iter().map(|record| record.layout.take()).collect();
+        drop(layouts);
+    }
+}
+
+impl Lowerer<'_> {
+    fn is_in_model(&self) -> bool {
+        self.context.unit == self.sources.model_unit()
+    }
+
+    /// Whether what is referred to now belongs in the program.
+    fn is_emitting(&self) -> bool {
+        matches!(self.mode, Mode::Code | Mode::Static)
+    }
+
+    /// Where the text of a node is, even in a model.
+    fn text_of<T>(&self, node: &Node<T>) -> Site {
+        self.sources.site(self.context.unit, node.span)
+    }
+
+    /// Where the user is shown a node.
+    fn site<T>(&self, node: &Node<T>) -> Site {
+        if self.is_in_model() { self.here } else { self.text_of(node) }
+    }
+
+    fn at<N, T>(&mut self, node: &Node<N>, lower: impl FnOnce(&mut Self) -> T) -> T {
+        let site = self.site(node);
+        let outer = std::mem::replace(&mut self.here, site);
+        let result = lower(self);
+        self.here = outer;
+        result
+    }
+
+    /// Lowers something whose steps are never run.
+    fn aside<T>(&mut self, mode: Mode, lower: impl FnOnce(&mut Self) -> T) -> T {
+        let outer = (self.mode, self.body.cursor);
+        (self.mode, self.body.cursor) = (mode, self.body.label());
+        let result = lower(self);
+        (self.mode, self.body.cursor) = outer;
+        result
+    }
+
+    fn refuse<T>(&mut self, cause: impl Into<String>) -> Outcome<T> {
+        Err(self.places.error(self.here, cause))
+    }
+
+    /// The message is written with `{}` for the spelling of each of the `parts`.
+    fn check(&mut self, kind: CheckKind, site: Site, message: &str, parts: &[Site]) -> CheckId {
+        if !matches!(self.mode, Mode::Code | Mode::Dead) {
+            return NO_CHECK;
+        }
+        let mut pieces = message.splitn(parts.len() + 1, "{}");
+        let mut message = pieces.next().unwrap_or_default().to_owned();
+        for (part, piece) in parts.iter().zip(pieces) {
+            message += &(self.places.spelling(*part) + piece);
+        }
+        let span = self.places.span(site);
+        *self.checks.entry((kind, span, message)).or_insert_with_key(|(.., message)| {
+            self.program.checks.push(Check { kind, span, message: message.clone(), is_reach_error: false })
+        })
+    }
+
+    /// Lists an assumption, at its first place.
+    fn assume(&mut self, text: String) {
+        if self.mode == Mode::Code && !self.program.assumptions.iter().any(|known| known.text == text) {
+            let span = Some(self.places.span(self.here));
+            self.program.assumptions.push(Assumption { text, span });
+        }
+    }
+}

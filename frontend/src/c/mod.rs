@@ -1,0 +1,76 @@
+//! From C to the intermediate representation.
+//!
+//! [`text`] preprocesses and parses each file, [`lower`] types, links and translates them all at once, and
+//! [`models`] says what the C library and the thread libraries do.
+
+mod layout;
+mod lower;
+mod models;
+mod text;
+mod types;
+
+use std::path::PathBuf;
+
+use crate::InputError;
+use crate::ir::Program;
+
+/// Enough for the deepest nesting that [`text`] lets through. Only what is used is ever paged in.
+const STACK_BYTES: usize = 256 << 20;
+
+/// One C file, and how to preprocess it. A file named `*.i` is taken as it is.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct Unit {
+    pub path: PathBuf,
+    /// As `-D` takes them: `NAME` or `NAME=VALUE`.
+    pub defines: Vec<String>,
+    /// As `-I` takes them.
+    pub include_directories: Vec<PathBuf>,
+    /// Further arguments for the preprocessor, such as `-std=c11` or `-UNDEBUG`.
+    pub flags: Vec<String>,
+    /// What relative paths are relative to, if not the current directory.
+    pub directory: Option<PathBuf>,
+}
+
+impl Unit {
+    pub fn new(path: impl Into<PathBuf>) -> Self {
+        Self { path: path.into(), ..Self::default() }
+    }
+
+    /// Where a path that the preprocessor would accept is, seen from the current directory.
+    fn locate(&self, path: impl AsRef<std::path::Path>) -> PathBuf {
+        self.directory.clone().unwrap_or_default().join(path)
+    }
+}
+
+/// The widths of `long` and of pointers.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum DataModel {
+    #[default]
+    Lp64,
+    Ilp32,
+}
+
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct Options {
+    pub data_model: DataModel,
+}
+
+impl Options {
+    pub fn new(data_model: DataModel) -> Self {
+        Self { data_model }
+    }
+}
+
+/// Links the files into one program, which starts at `main`.
+pub fn load(files: &[Unit], options: &Options) -> Result<Program, InputError> {
+    let Some(first) = files.first() else { return Err(InputError::in_file("batman", "there is no C file to read")) };
+    let translate = || lower::program(&text::Sources::read(files, options.data_model)?, options.data_model);
+    std::thread::scope(|scope| {
+        let worker = std::thread::Builder::new().stack_size(STACK_BYTES).spawn_scoped(scope, translate);
+        let refused =
+            |error| InputError::in_file(first.path.to_string_lossy(), format!("cannot start a thread: {error}"));
+        worker.map_err(refused)?.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))
+    })
+}

@@ -1,0 +1,47 @@
+/* Models are plain C with no preprocessor, and the user's own definition of a name wins over them.
+ *
+ * An `inline` model is expanded at each call. Its parameters cannot be assigned, and its steps, checks and accesses
+ * are shown at the call. Going through a pointer that the user passed is checked, and is an access that can race
+ * unless it points to a struct that is declared here. A model's own variables have no checks and no races. An `if`
+ * with a constant condition leaves out its dead arm. Any other model is called as a function.
+ *
+ * Intrinsics, each one step or expression of the intermediate representation:
+ *   __begin_atomic()  __end_atomic()  __assume(condition)  __exit()  __delay(time)
+ *   __lock(lock, mode)  __unlock(lock)  __release(lock), which has no check  __holds(lock)  __require_held(lock)
+ *   __try_lock(lock, mode), only as a condition
+ *   __enqueue(queue, is_ordered)  __wake(queue, which)  __is_first_in_queue()
+ *   __park("what for", subject, wakeup)  __await("what for", subject, condition), where {} names the subject
+ *   __spawn(&handle, function, argument)  __join(handle)  __join_pointer(handle)  __join_int(handle)
+ *   __end_thread(result)  __self()
+ *   __allocate(count, size, contents)  __copy(to, from, size)  __fill(to, byte, size)  __bytes_from(pointer)
+ *   __input(low, high)  __unknown("why", a value of its type)  __foreign()
+ *   __check_pointer(pointer)  __own(pointer), which is the same pointer without checks or accesses
+ *   __users(pointer), which is the same pointer with them
+ *   __unsupported("what")  __assumption("text")
+ *   __mentions(word, ...), which is 1 if the user's code has one of the words
+ *   __call_main()  __call_constructors()  __call_destructors()
+ */
+
+typedef unsigned long size_t;
+
+enum { EXCLUSIVE, RECURSIVE, SHARED };
+enum { NEVER, SPURIOUS, TIMEOUT };
+enum { ALL, ONE, MYSELF };
+enum { ZERO, UNWRITTEN, INPUT, UNKNOWN };
+
+enum { EPERM = 1, EAGAIN = 11, EBUSY = 16, EINVAL = 22, EDEADLK = 35, ETIMEDOUT = 110 };
+
+static _Thread_local int __errno;
+
+inline int *__errno_location(void) { return &__errno; }
+inline void __clobber_errno(void) { __errno = __unknown("`errno` after a library call", 0); }
+
+inline int __fail(int error) {
+  if (__mentions(__errno_location)) __errno = error;
+  return -1;
+}
+
+inline void __VERIFIER_atomic_begin(void) { __begin_atomic(); }
+inline void __VERIFIER_atomic_end(void) { __end_atomic(); }
+inline void __VERIFIER_assume(int condition) { __assume(condition); }
+inline void assume_abort_if_not(int condition) { if (!condition) __exit(); }

@@ -1,0 +1,130 @@
+/* Allocation, copying, sorting and searching. */
+
+inline void *malloc(size_t size) { return __allocate(size, 1, UNWRITTEN); }
+inline void *valloc(size_t size) { return malloc(size); }
+inline void *aligned_alloc(size_t alignment, size_t size) { return malloc(size); }
+inline void *memalign(size_t alignment, size_t size) { return malloc(size); }
+inline void *calloc(size_t count, size_t size) { return __allocate(count, size, ZERO); }
+inline void *alloca(size_t size) { return __allocate(size, 1, INPUT); }
+
+inline int posix_memalign(void **result, size_t alignment, size_t size) {
+  *result = malloc(size);
+  return 0;
+}
+
+inline void *realloc(void *old, size_t size) {
+  void *fresh = malloc(size);
+  if (old) {
+    size_t kept = __bytes_from(old);
+    if (size < kept) kept = size;
+    __copy(fresh, __own(old), kept);
+    free(old);
+  }
+  return fresh;
+}
+
+inline void *reallocarray(void *old, size_t count, size_t size) { return realloc(old, count * size); }
+
+inline void *memcpy(void *to, void *from, size_t size) {
+  __copy(to, from, size);
+  return to;
+}
+
+inline void *memset(void *to, unsigned char byte, size_t size) {
+  __fill(to, byte, size);
+  return to;
+}
+
+inline void *memmove(void *to, void *from, size_t size) { return memcpy(to, from, size); }
+inline void *mempcpy(char *to, void *from, size_t size) { return (char *)memcpy(to, from, size) + size; }
+inline void bcopy(void *from, void *to, size_t size) { __copy(to, from, size); }
+inline void bzero(void *to, size_t size) { __fill(to, 0, size); }
+inline void explicit_bzero(void *to, size_t size) { __fill(to, 0, size); }
+inline void *assume_aligned(void *pointer) { return pointer; }
+
+inline char *strdup(char *text) {
+  size_t size = strlen(text) + 1;
+  return memcpy(malloc(size), __own(text), size);
+}
+
+inline char *strndup(char *text, size_t most) {
+  size_t length = strnlen(text, most);
+  return memcpy(calloc(length + 1, 1), __own(text), length);
+}
+
+inline char *__strdup(char *text) { return strdup(text); }
+
+/* The next token of a string that `strtok_r` or `strsep` cuts up. */
+inline char *__next_token(char *text, char *separators, char **rest) {
+  if (!text) return 0;
+  __cut_string(text, separators);
+  *rest = text + __unknown("where a token ends", 0ul);
+  if (__unknown("whether there is a token", (_Bool)0)) return 0;
+  return text + __unknown("where a token starts", 0ul);
+}
+
+inline char *strtok_r(char *text, char *separators, char **rest) {
+  if (text) return __next_token(text, separators, rest);
+  return __next_token(__users(*rest), separators, rest);
+}
+
+static char *__strtok_rest;
+
+inline char *strtok(char *text, char *separators) {
+  __use_strtok();
+  return strtok_r(text, separators, &__strtok_rest);
+}
+
+inline char *strsep(char **rest, char *separators) {
+  char *token = *rest;
+  __next_token(__users(token), separators, rest);
+  if (__unknown("whether a token is the last", (_Bool)0)) *rest = 0;
+  return token;
+}
+
+inline long getdelim(char **line, size_t *size, int delimiter, void *stream) {
+  free(__users(*line));
+  *size = __unknown("the length of a line", 0u) + 1ull;
+  *line = __allocate(*size, 1, UNKNOWN);
+  return __read_line(stream);
+}
+
+inline long getline(char **line, size_t *size, void *stream) { return getdelim(line, size, '\n', stream); }
+
+/* An insertion sort. The library's own may compare other pairs, and leave equal elements in another order. */
+inline void qsort(char *array, size_t count, size_t size, int (*compare)(void *, void *)) {
+  __assumption("`qsort` compares and orders elements as an insertion sort does.");
+  if (count < 2) return;
+  __rearrange(array, count, size);
+  char *spare = malloc(size);
+  for (size_t sorted = 1; sorted < count; sorted++) {
+    for (size_t at = sorted; at > 0; at--) {
+      if (compare(array + (at - 1) * size, array + at * size) <= 0) break;
+      __copy(spare, array + at * size, size);
+      __copy(array + at * size, array + (at - 1) * size, size);
+      __copy(array + (at - 1) * size, spare, size);
+    }
+  }
+}
+
+inline void *bsearch(void *key, char *array, size_t count, size_t size, int (*compare)(void *, void *)) {
+  size_t low = 0, high = count;
+  while (low < high) {
+    size_t middle = (low + high) / 2;
+    int order = compare(key, array + middle * size);
+    if (order == 0) return array + middle * size;
+    if (order < 0) high = middle;
+    else low = middle + 1;
+  }
+  return 0;
+}
+
+inline unsigned short bswap16(unsigned short value) { return value >> 8 | value << 8; }
+inline unsigned bswap32(unsigned value) { return bswap16(value >> 16) | (unsigned)bswap16(value) << 16; }
+inline unsigned long long bswap64(unsigned long long value) {
+  return bswap32(value >> 32) | (unsigned long long)bswap32(value) << 32;
+}
+inline unsigned short htons(unsigned short value) { return bswap16(value); }
+inline unsigned short ntohs(unsigned short value) { return bswap16(value); }
+inline unsigned htonl(unsigned value) { return bswap32(value); }
+inline unsigned ntohl(unsigned value) { return bswap32(value); }

@@ -1,0 +1,104 @@
+/* The start and the end of the program, jumps, signals and options. */
+
+enum { MOST_EXIT_HANDLERS = 32 };
+
+static void (*__exit_handlers[MOST_EXIT_HANDLERS])(void);
+static int __exit_handler_count;
+
+inline int atexit(void (*handler)(void)) {
+  __begin_atomic();
+  if (__exit_handler_count >= MOST_EXIT_HANDLERS) __unsupported("more than 32 exit handlers");
+  __exit_handlers[__exit_handler_count++] = handler;
+  __end_atomic();
+  return 0;
+}
+
+inline void exit(void) {
+  if (__mentions(atexit)) {
+    for (;;) {
+      __begin_atomic();
+      if (__exit_handler_count <= 0) break;
+      void (*handler)(void) = __exit_handlers[--__exit_handler_count];
+      __end_atomic();
+      handler();
+    }
+    __end_atomic();
+  }
+  __call_destructors();
+  __exit();
+}
+
+void __start(void) {
+  __call_constructors();
+  __call_main();
+  exit();
+}
+
+inline void abort(void) { __exit(); }
+inline void trap(void) { __exit(); }
+inline void _exit(void) { __exit(); }
+inline void _Exit(void) { __exit(); }
+inline void quick_exit(void) { __exit(); }
+inline int at_quick_exit(void) { __unsupported("`at_quick_exit`"); }
+inline int on_exit(void) { __unsupported("`on_exit`"); }
+inline void unreachable(void) { __unsupported("`__builtin_unreachable`, which may be reached"); }
+inline void computed_goto(void) { __unsupported("a computed `goto`"); }
+inline void *label_address(void) { return (void *)__unknown("the address of a label", 0ul); }
+
+/* Until a jump is made, these return just once. */
+inline int setjmp(void) { return 0; }
+inline int _setjmp(void) { return 0; }
+inline int sigsetjmp(void) { return 0; }
+inline int __sigsetjmp(void) { return 0; }
+inline int __sigsetjmp_cancel(void) { return 0; }
+inline void longjmp(void) { __unsupported("`longjmp`"); }
+inline void _longjmp(void) { __unsupported("`longjmp`"); }
+inline void siglongjmp(void) { __unsupported("`siglongjmp`"); }
+inline int setcontext(void) { __unsupported("`setcontext`"); }
+inline int swapcontext(void) { __unsupported("`swapcontext`"); }
+inline int vfork(void) { __unsupported("`vfork`"); }
+inline int clone(void) { __unsupported("`clone`"); }
+
+inline int fork(void) {
+  __assumption("After `fork` the child goes on as a copy of the whole process, and shares no memory with it.");
+  return __unknown("the result of `fork`", 0);
+}
+
+inline void *signal(int number, void *handler) {
+  if (handler != (void *)0 && handler != (void *)1) __assumption("No signal handler ever runs.");
+  return (void *)__unknown("the previous signal handler", 0ul);
+}
+
+inline void *__sysv_signal(int number, void *handler) { return signal(number, handler); }
+inline void *sigset(int number, void *handler) { return signal(number, handler); }
+
+inline int sigaction(int number, void *action, void *previous) {
+  if (action) __assumption("No signal handler ever runs.");
+  return __exchange_action(action, previous);
+}
+
+inline int __send_signal(void) {
+  if (__mentions(signal, __sysv_signal, sigset, sigaction)) __unsupported("a signal that the program may handle");
+  return __unknown("whether a signal was sent", 0);
+}
+
+inline int raise(int number) { return __send_signal(); }
+inline int kill(int process, int number) { return __send_signal(); }
+inline int pthread_kill(size_t thread, int number) { return __send_signal(); }
+inline unsigned alarm(unsigned seconds) { return __send_signal(); }
+
+extern char *optarg;
+extern int optind, optopt;
+
+inline int getopt(int count, void *arguments, char *options) {
+  optarg = __unknown("whether an option has an argument", (_Bool)0) ? __foreign() : 0;
+  optind = __unknown("`optind`", (_Bool)0) ? 1 : __input(1, count > 1 ? count : 1);
+  optopt = __unknown("`optopt`", 0);
+  return __next_option(arguments, options);
+}
+
+inline int getopt_long(int count, void *arguments, char *options, void *long_options, int *index) {
+  __assumption("No long option of `getopt_long` has a `flag` to set.");
+  if (index) *index = __unknown("the index of a long option", 0);
+  return getopt(count, arguments, options);
+}

@@ -1,0 +1,110 @@
+/* POSIX threads, once, and thread-specific keys. A `pthread_t` holds the thread's address. */
+
+enum { MOST_KEYS = 32, DESTRUCTOR_ROUNDS = 4, HAS_KEY_DESTRUCTORS = __mentions(__key_destructor) };
+
+static unsigned __key_count;
+static void (*__key_destructors[MOST_KEYS])(void *);
+static _Thread_local void *__key_values[MOST_KEYS];
+
+inline int pthread_key_create(unsigned *key, void (*destructor)(void *)) {
+  __begin_atomic();
+  unsigned fresh = __key_count;
+  if (fresh >= MOST_KEYS) __unsupported("more than 32 thread-specific keys");
+  __key_count = fresh + 1;
+  if (HAS_KEY_DESTRUCTORS) __key_destructors[fresh] = destructor;
+  __end_atomic();
+  *key = fresh;
+  return 0;
+}
+
+inline int pthread_key_delete(unsigned key) {
+  if (HAS_KEY_DESTRUCTORS && key < MOST_KEYS) __key_destructors[key] = 0;
+  return 0;
+}
+
+inline void *pthread_getspecific(unsigned key) {
+  if (key >= MOST_KEYS) return 0;
+  return __key_values[key];
+}
+
+inline int pthread_setspecific(unsigned key, void *value) {
+  if (key >= MOST_KEYS) return EINVAL;
+  __key_values[key] = value;
+  return 0;
+}
+
+void __destroy_key_values(void) {
+  for (int round = 0; round < DESTRUCTOR_ROUNDS; round++) {
+    unsigned count = __key_count;
+    _Bool has_called = 0;
+    for (unsigned key = 0; key < count && key < MOST_KEYS; key++) {
+      void *value = __key_values[key];
+      if (!value) continue;
+      __key_values[key] = 0;
+      void (*destructor)(void *) = __key_destructors[key];
+      if (!destructor) continue;
+      destructor(value);
+      has_called = 1;
+    }
+    if (!has_called) return;
+  }
+}
+
+struct start { void *(*function)(void *); void *argument; };
+
+void *__thread_with_keys(struct start *start) {
+  void *result = start->function(start->argument);
+  __destroy_key_values();
+  return result;
+}
+
+inline int pthread_create(size_t *thread, void *attributes, void *function, void *argument) {
+  if (HAS_KEY_DESTRUCTORS) {
+    struct start *start = malloc(sizeof *start);
+    start->function = function;
+    start->argument = argument;
+    __spawn(thread, __thread_with_keys, start);
+  } else {
+    __spawn(thread, function, argument);
+  }
+  return 0;
+}
+
+inline int pthread_join(size_t thread, void **result) {
+  if (result) *result = __join_pointer(thread);
+  else __join(thread);
+  return 0;
+}
+
+inline int pthread_detach(size_t thread) { return 0; }
+inline size_t pthread_self(void) { return (size_t)__self(); }
+inline int pthread_equal(size_t first, size_t second) { return first == second; }
+inline int pthread_cancel(void) { __unsupported("`pthread_cancel`"); }
+inline int pthread_tryjoin_np(void) { __unsupported("`pthread_tryjoin_np`"); }
+inline int pthread_timedjoin_np(void) { __unsupported("`pthread_timedjoin_np`"); }
+inline void __pthread_unwind_next(void) { __unsupported("a cleanup handler"); }
+
+/* `pthread_cleanup_push` and `pthread_cleanup_pop` expand to these two. */
+static _Thread_local unsigned __cleanup_handlers;
+
+inline void __pthread_register_cancel(void) { __cleanup_handlers++; }
+inline void __pthread_unregister_cancel(void) { __cleanup_handlers--; }
+
+inline void pthread_exit(void *result) {
+  if (__mentions(__pthread_register_cancel) && __cleanup_handlers) __unsupported("`pthread_exit` with a cleanup handler");
+  if (__mentions(atexit)) __assumption("Exit handlers do not run when the last thread ends by `pthread_exit`.");
+  if (HAS_KEY_DESTRUCTORS) __destroy_key_values();
+  __end_thread(result);
+}
+
+struct once { int is_done; };
+
+inline int pthread_once(struct once *once, void (*function)(void)) {
+  __lock(once, EXCLUSIVE);
+  if (!once->is_done) {
+    function();
+    once->is_done = 1;
+  }
+  __release(once);
+  return 0;
+}
