@@ -4,8 +4,14 @@ mod deadlock;
 mod properties;
 mod races;
 
-use batman_frontend::ir::{CheckId, CheckKind};
+use std::collections::BTreeSet;
 
+use batman_frontend::ir::{CheckId, CheckKind, Language};
+use rustc_hash::FxHashMap;
+
+use crate::facts::ownership::Ownership;
+use crate::facts::stride::Bytes;
+use crate::facts::unfolding::ObjectId;
 use crate::memory::Memory;
 use crate::outcome::{Doubt, Goals, Outcome, Verdict};
 use crate::transfer::Log;
@@ -23,7 +29,15 @@ pub fn obstacle(memory: &Memory, log: &Log) -> Option<Doubt> {
 pub fn conclude(memory: &Memory, log: &Log, goals: &Goals) -> Outcome {
     let program = memory.facts.program;
     let is_operation = |check: &&CheckId| !program.properties.iter().any(|property| property.check == **check);
+    let is_doubtful =
+        program.language == Language::C && log.doubtful_unlocks.iter().any(|(check, _)| goals.checks.contains(check));
+    let held = is_doubtful.then(|| ownership(memory, log).held_unlocks).unwrap_or_default();
+    let is_cleared =
+        |check: CheckId| log.doubtful_unlocks.iter().all(|(doubted, point)| *doubted != check || held.contains(point));
     let verdict = |check: CheckId| match log.checks.get(&check) {
+        Some(Some(_)) if log.doubtful_unlocks.iter().any(|(doubted, _)| *doubted == check) && is_cleared(check) => {
+            Verdict::Proved { reachable: true, schedule: None }
+        }
         None => Verdict::Proved { reachable: false, schedule: None },
         Some(None) => Verdict::Proved { reachable: true, schedule: None },
         Some(Some(_)) if program.checks[check].kind == CheckKind::Lock => {
@@ -36,6 +50,16 @@ pub fn conclude(memory: &Memory, log: &Log, goals: &Goals) -> Outcome {
         deadlock: goals.deadlock.then(|| deadlock::verdict(memory, log)),
         ..Outcome::default()
     }
+}
+
+fn ownership(memory: &Memory, log: &Log) -> Ownership {
+    let mut written: FxHashMap<ObjectId, BTreeSet<Bytes>> = FxHashMap::default();
+    for access in log.accesses.iter().filter(|access| access.writes) {
+        written.entry(access.object).or_default().insert(access.bytes);
+    }
+    Ownership::new(memory.facts, &|object, bytes| {
+        written.get(&object).into_iter().flatten().all(|other| !other.overlaps(bytes))
+    })
 }
 
 const TOO_COARSE: &str = "the invariants that were found allow it to fail";

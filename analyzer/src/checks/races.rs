@@ -4,7 +4,8 @@ use std::collections::BTreeMap;
 
 use batman_domains::{Domain, Interval, Linear, Numeric};
 
-use crate::facts::unfolding::Count;
+use super::ownership;
+use crate::facts::unfolding::{Count, ThreadId};
 use crate::fixpoint::{Meter, Spent};
 use crate::memory::Memory;
 use crate::outcome::{AccessPair, Doubt, Goals, Outcome, Race, RaceSide};
@@ -71,9 +72,16 @@ pub fn find_races(
     outcome: &mut Outcome,
     meter: &mut Meter,
 ) -> Result<(), Spent> {
-    let unfolding = &memory.facts.unfolding;
+    let (unfolding, ownership) = (&memory.facts.unfolding, ownership(memory, log));
+    let claim = |it: &Accessed| ownership.claim(it.point, it.access);
+    let spacing =
+        |thread| log.spacings.get(&thread).copied().filter(|_| !log.large_arguments.contains(&thread)).unwrap_or(0);
+    let has_twins = |thread: ThreadId| match memory.threads[thread].pool {
+        Some(_) => log.spacings.contains_key(&thread),
+        None => unfolding.threads[thread].count != Count::One,
+    };
     let mut alike: BTreeMap<_, (&Accessed, Vec<Numeric>)> = BTreeMap::new();
-    for it in &log.accesses {
+    for it in log.accesses.iter().filter(|it| !claim(it).is_some_and(|claim| claim.is_unpublished)) {
         let key = (
             it.object,
             !it.writes,
@@ -83,6 +91,7 @@ pub fn find_races(
             it.is_atomic,
             &it.locks,
             it.counter,
+            claim(it),
         );
         let views = &mut alike.entry(key).or_insert((it, Vec::new())).1;
         let mut view = it.values.clone();
@@ -97,8 +106,13 @@ pub fn find_races(
         meter.tick()?;
         let thread = unfolding.thread_at(one.point);
         for (other, theirs) in alike[index..].iter().take_while(|(other, _)| other.object == one.object) {
-            let are_two = thread != unfolding.thread_at(other.point) || unfolding.threads[thread].count != Count::One;
-            if are_two && races.conflict(one, other) && can_meet(one, views, other, theirs, meter)? {
+            let are_two = thread != unfolding.thread_at(other.point) || has_twins(thread);
+            let are_apart = || {
+                claim(one).zip(claim(other)).is_some_and(|(mine, theirs)| {
+                    ownership.separates((mine, one.bytes), (theirs, other.bytes), spacing)
+                })
+            };
+            if are_two && races.conflict(one, other) && !are_apart() && can_meet(one, views, other, theirs, meter)? {
                 races.add(one, other);
             }
         }

@@ -2,6 +2,7 @@
 
 pub mod liveness;
 pub mod order;
+pub mod ownership;
 pub mod points_to;
 pub mod stride;
 pub mod touches;

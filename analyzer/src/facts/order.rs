@@ -53,6 +53,7 @@ pub fn is_cycle(component: &[usize], successors: &[Vec<usize>]) -> bool {
 pub struct Rank {
     /// Only an edge into the head of a loop goes to a position that is not greater.
     pub position: u32,
+    pub is_head: bool,
     pub is_in_cycle: bool,
 }
 
@@ -63,7 +64,8 @@ pub fn weak_topological(successors: &[Vec<usize>]) -> Vec<Rank> {
     let mut pending: Vec<_> = components(&everything, successors).into_iter().rev().map(|part| (part, false)).collect();
     let mut position = 0;
     while let Some((component, is_nested)) = pending.pop() {
-        ranks[component[0]] = Rank { position, is_in_cycle: is_nested || is_cycle(&component, successors) };
+        let is_head = is_cycle(&component, successors);
+        ranks[component[0]] = Rank { position, is_head, is_in_cycle: is_nested || is_head };
         position += 1;
         if component.len() > 1 {
             pending.extend(components(&component[1..], successors).into_iter().rev().map(|part| (part, true)));

@@ -57,6 +57,11 @@ impl Stride {
         self.high
     }
 
+    /// 0 for a single integer.
+    pub fn step(self) -> i64 {
+        self.step
+    }
+
     pub fn bounds(self) -> (Option<Int>, Option<Int>) {
         let finite = |bound: i64| (bound.abs() < ENDLESS).then(|| bound.into());
         (finite(self.low), finite(self.high))

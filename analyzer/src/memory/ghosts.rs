@@ -6,7 +6,7 @@ use std::sync::Arc;
 use batman_domains::Dim;
 use batman_frontend::ir::{Id, Language, Op};
 
-use super::{LockId, Memory, Role};
+use super::{LockId, Memory, Pool, Role};
 use crate::facts::unfolding::{Count, ObjectId, Origin, PointId, ThreadId};
 
 /// A step that can take more locks of one object than this takes a lock that is not told apart.
@@ -31,6 +31,7 @@ pub struct ThreadDims {
     pub status: Option<Dim>,
     /// The number and the base of its argument, between its creation and its start.
     pub argument: Option<[Dim; 2]>,
+    pub pool: Option<Pool>,
     /// Of a group that is analysed once for all its copies.
     pub index: Option<Dim>,
     /// Of a single thread: the position of the point where it last showed itself, or one more than any at its end.

@@ -7,6 +7,7 @@
 mod cells;
 mod ghosts;
 mod names;
+mod pools;
 
 use batman_domains::{Dim, Int, Interval};
 use batman_frontend::ids;
@@ -18,6 +19,7 @@ use crate::facts::stride::{Bytes, Stride};
 use crate::facts::touches::Touch;
 use crate::facts::unfolding::{Count, Object, ObjectId, PointId, ThreadId};
 pub use ghosts::{Ghosts, Lock, ThreadDims};
+pub use pools::{Pool, Row};
 
 ids! {
     pub CellId;
@@ -81,10 +83,12 @@ pub enum Role {
     Number(CellId),
     Base(CellId),
     Size,
-    /// 0 until the thread is created, 1 while it runs, and 2 once the only one has ended.
+    /// 0 until the thread is created, 1 while it runs, and 2 once the only one has ended. That of a pool is 0 again
+    /// once all its copies are joined.
     Status(ThreadId),
     /// `self`.
     Index(ThreadId),
+    /// What a creator keeps about the threads that it creates.
     Argument,
     /// 1 while some thread holds the lock other than shared.
     Held(LockId),
@@ -160,6 +164,7 @@ impl<'p> Memory<'p> {
             memory.threads[thread].touched = memory.shared_dims_under(touches);
         }
         memory.add_ghosts(ghosts);
+        memory.add_pools(&at_points);
         memory
     }
 

@@ -10,7 +10,7 @@ use super::thread::Key;
 use crate::facts::unfolding::{Count, ThreadId};
 use crate::fixpoint::Partition;
 use crate::memory::{LockId, WRITER_INDEX, old};
-use crate::transfer::{confined, guarded};
+use crate::transfer::{RUNNING, confined, guarded};
 
 pub struct Rely<'b> {
     pub setting: &'b Setting<'b>,
@@ -102,6 +102,12 @@ impl<'b> Rely<'b> {
         values = values.meet(&interference.relation);
         if let Some(index) = memory.threads[steps.thread].index.filter(|_| is_twin) {
             values = guarded(values, &Constraint::ne(Linear::dim(index), Linear::dim(WRITER_INDEX)))?;
+        }
+        // Whoever has joined all copies of a thread has not left this one running.
+        if let Some(status) =
+            self.thread.and_then(|thread| memory.threads[thread].status.filter(|status| steps.written.contains(status)))
+        {
+            values.restrict(status, &Interval::point(RUNNING));
         }
         values.forget(
             &interference.ageing.iter().map(|(_, old)| *old).chain([WRITER_INDEX]).collect::<SmallVec<[Dim; 4]>>(),

@@ -12,12 +12,17 @@ use crate::transfer::Log;
 impl Graph<'_> {
     pub fn conclude(&self, goals: &Goals, meter: &mut Meter) -> Result<Outcome, Spent> {
         let mut log = Log::default();
+        let (mut written, mut kept) = (std::collections::BTreeSet::new(), 0);
         let mut races = Races::new(self.memory, goals);
         let mut is_inductive = self.first_moves(&mut log).iter().all(|step| self.covers(step));
         for (tuple, known) in &self.nodes {
             is_inductive &=
                 self.moves(tuple, &known.state.values, &mut log, meter)?.iter().all(|step| self.covers(step));
-            log.accesses.clear();
+            // Of the accesses, only which bytes are written is of use later.
+            let fresh: Vec<_> =
+                log.accesses.drain(kept..).filter(|it| it.writes && written.insert((it.object, it.bytes))).collect();
+            log.accesses.extend(fresh);
+            kept = log.accesses.len();
             if goals.races {
                 self.find_races(tuple, &known.state.values, &mut races);
             }

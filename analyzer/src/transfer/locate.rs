@@ -56,8 +56,16 @@ impl Site {
 
 impl Transfer<'_> {
     pub(super) fn locate(&mut self, values: Numeric, place: &Place, writes: bool) -> Cases<Site> {
+        let sites = self.sites_of(values, place);
+        self.each(sites, |this, values, site| {
+            this.note_access(&values, &site, place.access, writes);
+            this.split_offsets(values, site, |object| this.memory.has_exact_cells(object))
+        })
+    }
+
+    pub(super) fn sites_of(&mut self, values: Numeric, place: &Place) -> Cases<Site> {
         let size = place.scalar.size();
-        let sites = match &place.base {
+        match &place.base {
             Base::Pointer(pointer) => self.dereference(values, pointer, &place.offset, &Length::exactly(size)),
             Base::Variable(variable) => {
                 let object = self.facts.unfolding.object_of(self.program, self.frame, *variable);
@@ -69,11 +77,7 @@ impl Transfer<'_> {
                     spot.map(|bytes| (values, Site::Among(smallvec![(object, bytes)], offset))).into_iter().collect()
                 })
             }
-        };
-        self.each(sites, |this, values, site| {
-            this.note_access(&values, &site, place.access, writes);
-            this.split_offsets(values, site, |object| this.memory.has_exact_cells(object))
-        })
+        }
     }
 
     fn stride_of(&self, offset: &Expr) -> Stride {

@@ -18,6 +18,12 @@ pub struct Log {
     /// Accesses through a pointer that may point at anything.
     pub wild_accesses: BTreeSet<AccessId>,
     pub waits: BTreeSet<Wait>,
+    /// For each pool that can have two copies at once, how much greater than the last each argument is at least.
+    pub spacings: BTreeMap<ThreadId, i64>,
+    /// Pools with an argument that a conversion to `int` could change.
+    pub large_arguments: BTreeSet<ThreadId>,
+    /// The steps at which a `lock` check can fail.
+    pub doubtful_unlocks: BTreeSet<(CheckId, PointId)>,
     pub unsupported: Option<(PointId, String)>,
     /// Forms whose sign the program tests.
     pub comparisons: BTreeSet<Linear>,
@@ -69,9 +75,16 @@ impl Log {
         self.accesses.append(&mut other.accesses);
         self.wild_accesses.extend(other.wild_accesses);
         self.waits.extend(other.waits);
+        other.spacings.into_iter().for_each(|(thread, gap)| self.note_spacing(thread, gap));
+        self.large_arguments.extend(other.large_arguments);
+        self.doubtful_unlocks.extend(other.doubtful_unlocks);
         self.unsupported = self.unsupported.take().or(other.unsupported);
         self.comparisons.extend(other.comparisons);
         self.indices.extend(other.indices);
+    }
+
+    pub fn note_spacing(&mut self, pool: ThreadId, gap: i64) {
+        self.spacings.entry(pool).and_modify(|least| *least = gap.min(*least)).or_insert(gap);
     }
 
     pub fn has_failures(&self) -> bool {

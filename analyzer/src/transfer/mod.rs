@@ -9,6 +9,7 @@ mod condition;
 mod evaluate;
 mod locate;
 mod log;
+mod pools;
 mod read_write;
 mod regions;
 mod state;
@@ -16,7 +17,7 @@ mod step;
 mod synchronise;
 
 use batman_domains::{Dim, Domain, Interval, Linear, Numeric};
-use batman_frontend::ir::{CheckId, Expr, Program};
+use batman_frontend::ir::{CheckId, CheckKind, Expr, Program};
 use smallvec::SmallVec;
 
 use crate::facts::points_to::PointsTo;
@@ -25,6 +26,7 @@ use crate::memory::{FIRST_SCRATCH, Memory};
 pub use log::{Accessed, Awaited, Log, Wait};
 pub use state::{Control, Held, State, Written};
 pub use step::Successor;
+pub use synchronise::RUNNING;
 
 type Cases<T> = SmallVec<[(Numeric, T); 2]>;
 pub type Disjuncts = SmallVec<[Numeric; 2]>;
@@ -123,6 +125,8 @@ impl<'a> Transfer<'a> {
 
     fn note_check(&mut self, check: Option<CheckId>, can_fail: bool) {
         if let (Some(log), Some(check)) = (&mut self.log, check) {
+            let is_doubtful = can_fail && self.program.checks[check].kind == CheckKind::Lock;
+            log.doubtful_unlocks.extend(self.at.filter(|_| is_doubtful).map(|(point, _)| (check, point)));
             let failure = log.checks.entry(check).or_default();
             *failure = failure.or(can_fail.then_some(self.at.map(|(point, _)| point)));
         }

@@ -29,6 +29,8 @@ pub struct Control {
     pub is_alone: bool,
     /// Threads that start when the step under way ends.
     pub spawned: SmallVec<[ThreadId; 1]>,
+    /// The pools of this thread that may have copies which are not yet joined, sorted.
+    pub crews: SmallVec<[Crew; 1]>,
     /// Locals that hold the outcome of a condition, so that a later test of one recovers that condition.
     pub truths: SmallVec<[(Dim, bool); 2]>,
 }
@@ -41,6 +43,13 @@ pub struct Held {
     pub depth: u8,
     /// The step under way has taken it.
     pub is_new: bool,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct Crew {
+    pub thread: ThreadId,
+    /// The pool's row has all their handles.
+    pub is_in_row: bool,
 }
 
 impl Held {

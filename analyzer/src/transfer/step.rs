@@ -35,6 +35,7 @@ impl<'a> Transfer<'a> {
         let is_call_or_return = matches!(unfolding.node(self.program, point).op, Op::Call { .. } | Op::Return(_));
         for successor in &mut successors {
             self.drop_scratch(&mut successor.state.values);
+            self.spoil_rows(point, &mut successor.state);
             if let Some(next) = successor
                 .point
                 .filter(|next| !is_call_or_return && unfolding.points[*next].frame == unfolding.points[point].frame)

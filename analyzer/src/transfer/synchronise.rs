@@ -14,7 +14,7 @@ use crate::memory::{LockId, code, ranges_of};
 
 /// A lock that is taken more often than this is no longer counted.
 const DEEPEST: u8 = 4;
-const RUNNING: i32 = 1;
+pub const RUNNING: i32 = 1;
 const ENDED: i32 = 2;
 
 impl Transfer<'_> {
@@ -160,10 +160,11 @@ impl Transfer<'_> {
                 self.note_unsupported("a loop that creates threads within one atomic section");
                 continue;
             }
-            for (values, argument) in self.evaluate(values, argument) {
+            for (values, passed) in self.evaluate(values, argument) {
                 let mut state = state.with(values);
-                state.values.assign(number, &argument.number);
-                state.values.assign(base, &argument.base);
+                self.add_to_pool(&mut state, child, (argument, &passed), handle);
+                state.values.assign(number, &passed.number);
+                state.values.assign(base, &passed.base);
                 let address = Value {
                     base: Linear::constant(code(unfolding.threads[child].object)),
                     number: Linear::constant(0),
@@ -182,14 +183,36 @@ impl Transfer<'_> {
     }
 
     pub(super) fn join(&mut self, state: State, handle: &Expr, result: Option<&Place>) -> States {
+        let joined = match self.join_in_pool(&state, handle) {
+            Some((thread, states)) => {
+                self.note_wait(Awaited::Thread(Some(thread)));
+                let results = self.facts.result_of(self.facts.unfolding.threads[thread].object);
+                states.into_iter().map(|state| (state, results.clone())).collect()
+            }
+            None => self.join_any(&state, handle),
+        };
+        let stored = joined.into_iter().flat_map(|(mut state, results): (State, Targets)| {
+            let Some(place) = result else { return smallvec![state] };
+            let (numbers, bases) = ranges_of(&results, place.scalar);
+            let result = Value {
+                base: self.any_of(&mut state.values, &bases),
+                number: self.any_of(&mut state.values, &numbers),
+            };
+            self.store_if_live(state, place, &result)
+        });
+        stored.collect()
+    }
+
+    /// For each thread that the handle can be, the state once it has ended, and what it can have returned.
+    fn join_any(&mut self, state: &State, handle: &Expr) -> Vec<(State, Targets)> {
         let (facts, memory) = (self.facts, self.memory);
         let targets = facts.value(self.frame, handle);
-        let mut joined: Vec<(Numeric, Targets)> = Vec::new();
+        let mut joined = Vec::new();
         for (values, handle) in self.evaluate(state.values.clone(), handle) {
             let with_base = |base: i64| confined(values.clone(), &handle.base, &Interval::point(base));
             if let Some(values) = targets.integers.and_then(|_| with_base(0)) {
                 self.note_wait(Awaited::Thread(None));
-                joined.push((values, Targets::any_integer()));
+                joined.push((state.with(values), Targets::any_integer()));
             }
             for (object, values) in targets.objects().filter_map(|object| Some((object, with_base(code(object))?))) {
                 let thread = memory.thread_behind(object);
@@ -199,17 +222,10 @@ impl Transfer<'_> {
                     Some(status) => confined(values, &Linear::dim(status), &Interval::point(ENDED)),
                     None => Some(values),
                 };
-                let results = facts.result_of(object);
-                joined.extend(ended.map(|values| (values, results)));
+                joined.extend(ended.map(|values| (state.with(values), facts.result_of(object))));
             }
         }
-        let stored = joined.into_iter().flat_map(|(mut values, results)| {
-            let Some(place) = result else { return smallvec![state.with(values)] };
-            let (numbers, bases) = ranges_of(&results, place.scalar);
-            let result = Value { base: self.any_of(&mut values, &bases), number: self.any_of(&mut values, &numbers) };
-            self.store_if_live(state.with(values), place, &result)
-        });
-        stored.collect()
+        joined
     }
 
     pub(super) fn end_thread(&mut self, mut state: State) -> Successor {

@@ -105,7 +105,7 @@ pub enum Expr {
 }
 
 /// Exact. Division truncates, its divisor is never 0, and bits are two's complement without end.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub enum BinaryOp {
     Add,
     Subtract,

@@ -156,7 +156,8 @@ impl<'a> Lowerer<'a> {
                 Some(Binding::Type(ty)) => ty.clone(),
                 _ if name.node.name == "__builtin_va_list" => self.model.pointer(self.model.char()),
                 _ => {
-                    return self.at(name, |this| this.refuse(format!("`{}` is not the name of a type", name.node.name)));
+                    return self
+                        .at(name, |this| this.refuse(format!("`{}` is not the name of a type", name.node.name)));
                 }
             },
             TypeSpecifier::TypeOf(of) => match &of.node {

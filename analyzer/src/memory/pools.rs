@@ -1,0 +1,69 @@
+//! Threads that one loop creates, with their handles in a row.
+
+use std::collections::BTreeSet;
+
+use batman_domains::Dim;
+use batman_frontend::ir::{Op, Table};
+
+use super::{Memory, Role};
+use crate::facts::stride::Bytes;
+use crate::facts::touches::Touch;
+use crate::facts::unfolding::{Count, ObjectId, PointId, ThreadId};
+
+/// The copies of a thread that a single thread creates at a single point. The dimensions are the creator's.
+#[derive(Debug)]
+pub struct Pool {
+    pub last_argument: Dim,
+    pub row: Option<Row>,
+}
+
+/// The handles of the copies that are not yet joined are those from index `first` up to, and without, `end`.
+#[derive(Debug)]
+pub struct Row {
+    pub object: ObjectId,
+    pub bytes: Bytes,
+    pub first: Dim,
+    pub end: Dim,
+    /// The creator's other steps that may overwrite a handle.
+    pub spoilers: BTreeSet<PointId>,
+}
+
+impl Memory<'_> {
+    pub(super) fn add_pools(&mut self, touches: &Table<PointId, Vec<Touch>>) {
+        let unfolding = &self.facts.unfolding;
+        let mut creations = unfolding.threads.map(|_| Vec::new());
+        unfolding
+            .points
+            .iter()
+            .for_each(|(id, point)| point.children.iter().for_each(|child| creations[*child].push(id)));
+        for (child, points) in creations.iter() {
+            if let [point] = points[..]
+                && unfolding.threads[child].count == Count::Any
+                && unfolding.threads[unfolding.thread_at(point)].count == Count::One
+            {
+                self.threads[child].pool =
+                    Some(Pool { last_argument: self.add_dim(Role::Argument, false), row: self.row(point, touches) });
+            }
+        }
+    }
+
+    fn row(&mut self, creation: PointId, touches: &Table<PointId, Vec<Touch>>) -> Option<Row> {
+        let (facts, point) = (self.facts, &self.facts.unfolding.points[creation]);
+        let Op::Spawn { handle: Some(handle), .. } = &facts.unfolding.node(facts.program, creation).op else {
+            return None;
+        };
+        let [(object, bytes)] = facts.place(Some(point.frame), handle)[..] else { return None };
+        let spoils = |touch: &Touch| touch.writes && touch.object == object && touch.bytes.overlaps(bytes);
+        let spoilers: BTreeSet<PointId> = touches
+            .iter()
+            .filter(|(id, touches)| *id != creation && touches.iter().any(spoils))
+            .map(|(id, _)| id)
+            .collect();
+        let creator: ThreadId = facts.unfolding.thread_at(creation);
+        let is_private = spoilers.iter().all(|spoiler| facts.unfolding.thread_at(*spoiler) == creator);
+        (is_private && facts.is_single(object) && point.children.len() == 1).then(|| {
+            let [first, end] = [(); 2].map(|()| self.add_dim(Role::Argument, false));
+            Row { object, bytes, first, end, spoilers }
+        })
+    }
+}
