@@ -1,6 +1,7 @@
 //! The binary, run as a user runs it.
 
 mod bad_input;
+mod compiled;
 mod options;
 
 use std::process::Command;

@@ -23,7 +23,7 @@ impl Lowerer<'_> {
             _ => return Ok(None),
         };
         let mut target = self.dereference(pointer.clone())?;
-        if target.ty.is_void() {
+        if target.ty.scalar().is_none() && matches!(operation, "test_and_set" | "clear") {
             target.ty = self.model.char();
         }
         target.ty.is_atomic = true;

@@ -175,7 +175,7 @@ impl<'a> Lowerer<'a> {
         if let Some(DerivedDeclarator::Function(list)) = own_parameters(&syntax.declarator.node) {
             for (parameter, value) in list.node.parameters.iter().zip(values) {
                 let name = self.parameter(parameter)?.name.unwrap_or_default();
-                self.bind(name, Binding::Operand(value.into()));
+                self.bind(name, Binding::of(value));
             }
         }
         let entry = self.body.label();

@@ -73,7 +73,7 @@ impl<'a> Lowerer<'a> {
         }
         if let Some(init) = init {
             // The initialiser may name the variable that it gives a length to.
-            self.bind(name, Binding::Operand(Object::variable(super::graph::NO_VARIABLE, declared.ty.clone()).into()));
+            self.bind(name, Binding::of(Object::variable(super::graph::NO_VARIABLE, declared.ty.clone())));
             declared.ty = self.complete(declared.ty, init)?;
         }
         if specifiers.is(StorageClassSpecifier::Static) {
@@ -115,7 +115,10 @@ impl<'a> Lowerer<'a> {
         let shown = (!self.is_in_model() && !name.is_empty()).then(|| original_name(name));
         let id = self.variable(shown, storage, size, declared.ty.shape());
         self.here = outer;
-        if storage == Storage::Local && declared.ty.scalar().is_some() && !self.context.addressed.contains(name) {
+        if storage == Storage::Local
+            && declared.ty.scalar().is_some()
+            && !self.context.addressed.contains(&*original_name(name))
+        {
             self.body.private.insert(id);
         }
         Ok((id, self.bind_object(declared, Object::variable(id, declared.ty.clone()))))
@@ -123,7 +126,7 @@ impl<'a> Lowerer<'a> {
 
     fn bind_object(&mut self, declared: &Declared<'a>, object: Object) -> Object {
         let object = Object { name: (!self.is_in_model()).then_some(Name::Spelled(declared.site)), ..object };
-        self.bind(declared.name.unwrap_or_default(), Binding::Operand(object.clone().into()));
+        self.bind(declared.name.unwrap_or_default(), Binding::of(object.clone()));
         object
     }
 

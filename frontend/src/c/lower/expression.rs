@@ -146,7 +146,7 @@ impl<'a> Lowerer<'a> {
 
     fn identifier(&mut self, name: &'a str) -> Outcome<Operand> {
         Ok(match self.lookup(name).cloned() {
-            Some(Binding::Operand(operand)) => operand,
+            Some(Binding::Operand(operand)) => *operand,
             Some(Binding::Global(global, ty)) => self.global_object(global, ty).into(),
             Some(Binding::Routine(routine, ty)) => {
                 Object::new(Root::Pointer(self.function_address(routine), None), ty).into()

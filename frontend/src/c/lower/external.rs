@@ -4,7 +4,7 @@ use super::conversion::arbitrary;
 use super::object::{Name, Operand, Value};
 use super::symbols::{Binding, RoutineId};
 use super::{Lowerer, Outcome};
-use crate::c::models;
+use crate::c::models::{self, effects::Entry};
 use crate::c::text::dialect::original_name;
 use crate::c::types::{Rank, Type};
 use crate::ir::{CheckId, CheckKind, Expr, Op};
@@ -63,7 +63,8 @@ impl Lowerer<'_> {
         {
             return Ok(Some(value));
         }
-        let name = models::plain_name(name);
+        let is_known = self.model_routine(name).is_some() || Entry::find(name).is_some();
+        let name = if is_known { name } else { models::plain_name(name) };
         if let ("abs" | "labs" | "llabs", [value]) = (name, arguments) {
             let rank = [Rank::Int, Rank::Long, Rank::LongLong][name.len() - "abs".len()];
             let value = self.convert(value.clone(), &self.model.integer(rank, true))?;

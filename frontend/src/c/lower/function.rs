@@ -49,7 +49,7 @@ pub struct Context<'a> {
 pub enum Exit {
     Return {
         /// Where a struct goes.
-        into: Option<Object>,
+        into: Option<Box<Object>>,
         ends_atomic: bool,
     },
     /// The paths that have left a model, each with its result.
@@ -196,7 +196,7 @@ impl<'a> Lowerer<'a> {
         let into =
             pointer.as_ref().map(|(_, address)| Object::new(Root::Pointer(address.clone(), None), result.clone()));
         let ends_atomic = models::is_atomic_function(name);
-        let exit = Exit::Return { into, ends_atomic };
+        let exit = Exit::Return { into: into.map(Box::new), ends_atomic };
         self.context =
             Context { function_name: name, scopes: vec![Scope::default()], result, exit, ..Context::new(unit) };
         if ends_atomic {

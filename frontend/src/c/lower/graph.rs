@@ -23,7 +23,8 @@ pub struct Body {
     pub locals: Vec<VariableId>,
     /// The scalar locals whose address is surely never taken.
     pub private: FxHashSet<VariableId>,
-    temporaries: FxHashSet<VariableId>,
+    /// Those of them that lowering made up, each to hold one value.
+    pub temporaries: FxHashSet<VariableId>,
     /// What each `AccessId` in the graph stands for, until it is known which of them could race.
     pub accesses: Table<AccessId, Occurrence>,
 }

@@ -86,13 +86,10 @@ impl<'a> Lowerer<'a> {
         if !self.is_emitting() {
             return Ok(());
         }
-        let values = self.aside(Mode::Static, |this| {
-            let mut parts = Vec::new();
-            this.collect(&Object::variable(id, ty.clone()), source, &mut parts)?;
-            this.static_values(parts)
-        })?;
+        let mut parts = Vec::new();
+        self.aside(Mode::Static, |this| this.collect(&Object::variable(id, ty.clone()), source, &mut parts))?;
         // A flexible array member makes the variable larger than its type.
-        let end = values.last().map_or(0, |(offset, scalar, _)| offset + scalar.size());
+        let (end, values) = (end_of(&parts), self.static_values(parts)?);
         self.amend(id, |variable| {
             (variable.size, variable.initial) = (variable.size.max(end), Initial::Values(values))
         });
@@ -108,10 +105,7 @@ impl<'a> Lowerer<'a> {
         }
         let mut parts = Vec::new();
         self.collect(object, source, &mut parts)?;
-        if parts
-            .iter()
-            .any(|(part, _)| Some(part.offset + part.ty.size().unwrap_or(0)) > object.ty.size() && part.bits.is_none())
-        {
+        if Some(end_of(&parts)) > object.ty.size() {
             return self.refuse("only a static variable can initialise a flexible array member");
         }
         if self.context.is_repeated {
@@ -330,6 +324,11 @@ impl<'a> Lowerer<'a> {
         }
         Ok(repeats)
     }
+}
+
+fn end_of(parts: &Parts) -> u64 {
+    let size = |part: &Object| part.bits.map_or(part.ty.size().unwrap_or(0), |bits| bits.location.size());
+    parts.iter().map(|(part, _)| part.offset.saturating_add(size(part))).max().unwrap_or(0)
 }
 
 fn takes_string(ty: &Type, source: Source) -> bool {

@@ -28,6 +28,13 @@ impl Call {
         Expr::If(Box::new(self.unknown(Scalar::Bool)), Box::new(first), Box::new(second))
     }
 
+    fn unknown_between(&self, low: Expr, high: Expr) -> Expr {
+        let below = Expr::binary(BinaryOp::Subtract, low.clone(), Expr::constant(1));
+        let count = Expr::binary(BinaryOp::Subtract, high, below);
+        let any = self.unknown(Scalar::Int { bytes: 8, signed: false });
+        Expr::binary(BinaryOp::Add, Expr::binary(BinaryOp::Remainder, any, count), low)
+    }
+
     fn amount(&self, amount: &Amount, greatest: &Int) -> Expr {
         match *amount {
             Amount::Number(number) => Expr::constant(number),
@@ -230,8 +237,11 @@ impl Lowerer<'_> {
                     .map_or(Int::ZERO, |(_, high)| high);
                 let (low, high) = (Expr::constant(*low), call.amount(high, &(greatest - 1)));
                 let is_negative = |bound: &Expr| bound.as_constant().is_some_and(|bound| *bound < Int::ZERO);
-                let any = if low == high { low.clone() } else { input(low.clone(), high) };
-                let covering = if *is_input || any == low { any } else { call.either(low.clone(), any) };
+                let covering = match (low == high, is_input) {
+                    (true, _) => high,
+                    (_, true) => input(low.clone(), high),
+                    _ => call.unknown_between(low.clone(), high),
+                };
                 let may_not_fit =
                     is_negative(&low) && matches!(scalar, Scalar::Int { signed: false, .. }) || scalar.size() < 4;
                 if may_not_fit { super::conversion::wrap(scalar, covering) } else { covering }

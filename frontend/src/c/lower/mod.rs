@@ -47,7 +47,7 @@ const STANDING_ASSUMPTIONS: [&str; 4] = [
     "Memory is sequentially consistent.",
     "Allocating memory, creating a thread and taking a lock do not fail.",
     "No object is used after its life has ended.",
-    "Operands and arguments are evaluated from left to right.",
+    "Where C leaves the order of evaluation open, one fixed order is taken.",
 ];
 
 pub fn program(sources: &Sources, model: DataModel) -> Outcome<Program> {

@@ -275,7 +275,7 @@ impl<'a> Lowerer<'a> {
             } else {
                 self.enumeration_type(&value, &value, Rank::Int)
             };
-            self.bind(&enumerator.node.identifier.node.name, Binding::Operand(Value::constant(ty, value).into()));
+            self.bind(&enumerator.node.identifier.node.name, Binding::of(Value::constant(ty, value)));
         }
         let ty = self.enumeration_type(&low, &high, if own.is_packed { Rank::Byte } else { Rank::Int });
         self.innermost_scope().tags.extend(tag.map(|tag| (tag, ty.clone())));

@@ -13,15 +13,19 @@ impl Lowerer<'_> {
     /// The nodes of the current body. The first is its entry.
     pub(super) fn finish_steps(&mut self) -> Table<NodeId, Node> {
         let mut drafts = compact(std::mem::take(&mut self.body.nodes));
-        let mut escaping = FxHashSet::default();
+        let (mut escaping, mut read) = (FxHashSet::default(), FxHashSet::default());
         for draft in drafts.values() {
-            draft.op.walk(&mut |expr| {
-                if let Expr::Address(variable) = expr {
-                    escaping.insert(*variable);
-                }
+            draft.op.walk(&mut |expr| match expr {
+                Expr::Address(variable) => _ = escaping.insert(*variable),
+                Expr::Load(place) => read.extend(variable_of(place)),
+                _ => {}
             });
         }
         for id in drafts.ids() {
+            let is_unused = |place: &Place| {
+                variable_of(place).is_some_and(|id| self.body.temporaries.contains(&id) && !read.contains(&id))
+            };
+            drop_unused_result(&mut drafts[id].op, is_unused);
             self.split(&mut drafts, id, &escaping);
         }
         drafts.map(|draft| Node {
@@ -98,6 +102,21 @@ impl Lowerer<'_> {
         *self.accesses.entry((span, name, is_atomic)).or_insert_with_key(|(_, name, _)| {
             self.program.accesses.push(Access { name: name.clone(), span, is_atomic })
         })
+    }
+}
+
+fn drop_unused_result(op: &mut Op, is_unused: impl Fn(&Place) -> bool) {
+    match op {
+        Op::Call { result, .. } | Op::CallUnknown { result, .. } => _ = result.take_if(|place| is_unused(place)),
+        Op::Library(call) => _ = call.returns.take_if(|(place, _)| is_unused(place)),
+        _ => {}
+    }
+}
+
+fn variable_of(place: &Place) -> Option<VariableId> {
+    match place.base {
+        Base::Variable(id) => Some(id),
+        Base::Pointer(_) => None,
     }
 }
 
@@ -246,11 +265,15 @@ fn in_expr(expr: &mut Expr, visit: Visitor) {
         | Expr::NonZero(value, _)
         | Expr::Holds(value)
         | Expr::BytesFrom(value)
-        | Expr::Within { value, .. }
-        | Expr::And(value, _)
-        | Expr::Or(value, _)
-        | Expr::If(value, ..) => in_expr(value, visit),
-        Expr::Input(left, right) | Expr::Binary(_, left, right) | Expr::Compare(_, left, right) => {
+        | Expr::Within { value, .. } => in_expr(value, visit),
+        Expr::If(condition, then, otherwise) => {
+            [condition, then, otherwise].into_iter().for_each(|operand| in_expr(operand, visit));
+        }
+        Expr::Input(left, right)
+        | Expr::Binary(_, left, right)
+        | Expr::Compare(_, left, right)
+        | Expr::And(left, right)
+        | Expr::Or(left, right) => {
             [left, right].into_iter().for_each(|operand| in_expr(operand, visit));
         }
     }

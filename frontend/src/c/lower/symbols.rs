@@ -32,10 +32,16 @@ pub struct Scope<'a> {
 pub enum Binding {
     Type(Type),
     /// A local, an enumerator, or the argument of a model.
-    Operand(Operand),
+    Operand(Box<Operand>),
     /// With the type that this file gives it.
     Global(GlobalId, Type),
     Routine(RoutineId, Type),
+}
+
+impl Binding {
+    pub fn of(operand: impl Into<Operand>) -> Self {
+        Self::Operand(Box::new(operand.into()))
+    }
 }
 
 /// A variable at file scope. It joins the program when something refers to it.

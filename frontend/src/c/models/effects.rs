@@ -64,7 +64,9 @@ pub enum Returns {
 
 impl Entry {
     pub fn find(name: &str) -> Option<&'static Self> {
-        static ENTRIES: OnceLock<FxHashMap<&str, (&str, OnceLock<Option<Entry>>)>> = OnceLock::new();
+        /// A row is read when it is first needed.
+        type Row = (&'static str, OnceLock<Option<Entry>>);
+        static ENTRIES: OnceLock<FxHashMap<&str, Row>> = OnceLock::new();
         let entries = ENTRIES.get_or_init(|| rows().map(|(name, row)| (name, (row, OnceLock::new()))).collect());
         let (row, entry) = entries.get(name)?;
         entry.get_or_init(|| Self::parse(name, row)).as_ref()

@@ -40,7 +40,7 @@ inline void *mempcpy(char *to, void *from, size_t size) { return (char *)memcpy(
 inline void bcopy(void *from, void *to, size_t size) { __copy(to, from, size); }
 inline void bzero(void *to, size_t size) { __fill(to, 0, size); }
 inline void explicit_bzero(void *to, size_t size) { __fill(to, 0, size); }
-inline void *assume_aligned(void *pointer) { return pointer; }
+inline void *__builtin_assume_aligned(void *pointer) { return pointer; }
 
 inline char *strdup(char *text) {
   size_t size = strlen(text) + 1;
@@ -119,12 +119,12 @@ inline void *bsearch(void *key, char *array, size_t count, size_t size, int (*co
   return 0;
 }
 
-inline unsigned short bswap16(unsigned short value) { return value >> 8 | value << 8; }
-inline unsigned bswap32(unsigned value) { return bswap16(value >> 16) | (unsigned)bswap16(value) << 16; }
-inline unsigned long long bswap64(unsigned long long value) {
-  return bswap32(value >> 32) | (unsigned long long)bswap32(value) << 32;
+inline unsigned short __builtin_bswap16(unsigned short value) { return value >> 8 | value << 8; }
+inline unsigned __builtin_bswap32(unsigned value) { return __builtin_bswap16(value >> 16) | (unsigned)__builtin_bswap16(value) << 16; }
+inline unsigned long long __builtin_bswap64(unsigned long long value) {
+  return __builtin_bswap32(value >> 32) | (unsigned long long)__builtin_bswap32(value) << 32;
 }
-inline unsigned short htons(unsigned short value) { return bswap16(value); }
-inline unsigned short ntohs(unsigned short value) { return bswap16(value); }
-inline unsigned htonl(unsigned value) { return bswap32(value); }
-inline unsigned ntohl(unsigned value) { return bswap32(value); }
+inline unsigned short htons(unsigned short value) { return __builtin_bswap16(value); }
+inline unsigned short ntohs(unsigned short value) { return __builtin_bswap16(value); }
+inline unsigned htonl(unsigned value) { return __builtin_bswap32(value); }
+inline unsigned ntohl(unsigned value) { return __builtin_bswap32(value); }

@@ -32,14 +32,19 @@ pub const LIBRARY_POINTERS: &[&str] = &[
     "program_invocation_short_name",
 ];
 
-/// The name that a function has in the models and in the table.
+/// The library function that a built-in or a renamed one stands for.
 pub fn plain_name(name: &str) -> &str {
     ["__builtin_", "__isoc99_", "__isoc23_"].iter().find_map(|prefix| name.strip_prefix(prefix)).unwrap_or(name)
 }
 
 /// The models to load for a program that mentions this word.
 pub fn needed_by(word: &str) -> impl Iterator<Item = &str> {
-    [word].into_iter().chain((word == "__errno_location").then_some(CLOBBER_ERRNO))
+    let implied: &[&str] = match word {
+        "__errno_location" => &[CLOBBER_ERRNO],
+        "goto" => &["__builtin_computed_goto", "__builtin_label_address"],
+        _ => &[],
+    };
+    implied.iter().copied().chain([word, plain_name(word)])
 }
 
 pub fn overrides_definition(name: &str) -> bool {

@@ -75,12 +75,8 @@ impl Sources {
             })?;
         }
         let mentioned = sources.mentioned.clone();
-        let wanted: FxHashSet<&str> = mentioned
-            .iter()
-            .map(|word| models::plain_name(word))
-            .flat_map(models::needed_by)
-            .chain([models::START])
-            .collect();
+        let wanted: FxHashSet<&str> =
+            mentioned.iter().map(String::as_str).flat_map(models::needed_by).chain([models::START]).collect();
         let mut tokens = lexer::tokenize(models::SOURCE.to_owned());
         let markers = Markers::follow(&mut tokens, "<models>".into(), false);
         sources.add(tokens, markers, |_, outline, declaration| {
