@@ -42,6 +42,41 @@ fn only_what_could_race_is_an_access() {
 }
 
 #[test]
+fn every_way_through_a_pointer_is_an_access() {
+    let ways = [
+        "*p",
+        "p[i]",
+        "i[p]",
+        "*(p + i)",
+        "*p++",
+        "(p + 1)[i]",
+        "*(char *)p",
+        "*(i ? p : q)",
+        "(i, p)[0]",
+        "*get()",
+        "get()[i]",
+        "({ p; })[i]",
+        "rows[i][i]",
+        "(*rows)[i]",
+        "s->a[i]",
+        "s[i].b",
+        "(*s).b",
+        "*s->a",
+        "*&s->b",
+        "s->bit",
+        "vla[i]",
+        "*vla",
+    ];
+    for way in ways {
+        let program = program(&format!(
+            "struct s {{ int a[2], b, bit : 1; }}; int *get(void) {{ return 0; }} \
+             int main(int i, int *p, int *q, int (*rows)[2], struct s *s) {{ int vla[i]; i = {way}; }}"
+        ));
+        assert_eq!(accesses(&program), [way]);
+    }
+}
+
+#[test]
 fn an_index_is_checked_when_it_is_accessed_unless_its_array_may_be_flexible() {
     let program = program(
         "struct s { int a[2], z[1]; } *p; int t[3]; int main(int i) { p->a[i] = p->z[i] = t[3] = t[2]; return &t[i] == 0; }",

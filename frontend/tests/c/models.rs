@@ -71,6 +71,12 @@ fn atomic_operations_are_sections_and_a_weaker_order_is_an_assumption() {
     assert_eq!(lines, [5]);
 }
 
+#[test]
+fn the_members_of_an_atomic_struct_are_atomic() {
+    let program = program("_Atomic struct { int a[2]; } s; int main(int i) { s.a[i] = 1; }");
+    assert!(matches!(program.accesses.values().as_slice(), [only] if only.is_atomic));
+}
+
 /// A mistake in a model shows only when it is expanded, so each is called here, with and without optional features.
 #[test]
 fn every_model_can_be_expanded_and_calls_nothing_unknown() {

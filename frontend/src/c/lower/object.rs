@@ -122,7 +122,7 @@ impl Object {
     }
 
     pub fn part(&self, offset: u64, ty: Type) -> Self {
-        let ty = Type { is_const: ty.is_const || self.ty.is_const, ..ty };
+        let ty = Type { is_const: ty.is_const || self.ty.is_const, is_atomic: ty.is_atomic || self.ty.is_atomic, ..ty };
         Self { ty, offset: self.offset.saturating_add(offset), is_last_member: false, literal: None, ..self.clone() }
     }
 
@@ -197,9 +197,8 @@ impl Lowerer<'_> {
             }
             pointer => {
                 let pointer = self.read(pointer)?;
-                let name = pointer.target_name();
                 let site = if self.is_in_model() { pointer.site } else { Some(site) };
-                (Object { name, ..self.dereference(Value { origin: None, site, ..pointer })? }, None)
+                (self.dereference(Value { origin: None, site, ..pointer })?, None)
             }
         };
         let constant = index.expr.as_constant().and_then(|value| u64::try_from(value).ok());
