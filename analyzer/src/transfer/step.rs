@@ -44,6 +44,11 @@ impl<'a> Transfer<'a> {
             }
         }
         successors.retain(|successor| !successor.state.values.is_bottom());
+        // An atomic block that may loop for ever may never be taken, which blocks its thread.
+        let goes_back = |next: PointId| unfolding.points[next].rank.position <= unfolding.points[point].rank.position;
+        if successors.iter().any(|it| it.state.control.atomic_depth > 0 && it.point.is_some_and(goes_back)) {
+            self.note_wait(Awaited::Something);
+        }
         successors
     }
 
