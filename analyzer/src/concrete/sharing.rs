@@ -242,7 +242,7 @@ impl Machine<'_> {
             kind,
             locks: self.sharing.locks_before & self.counter(self.thread, Field::LockBits),
             company: started & !(self.counter(self.thread, Field::Joined) as u64),
-            progress: self.progress((self.frame, self.pc)),
+            progress: self.progress_during((self.frame, self.pc)),
         })
     }
 

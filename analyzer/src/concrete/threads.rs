@@ -187,6 +187,12 @@ impl Machine<'_> {
         frame.origin + frame.stride * u64::from(self.code.instructions[pc as usize].stage)
     }
 
+    /// The most that it can be until this instruction is over. A call writes its result from the end of its callee.
+    #[inline]
+    pub(super) fn progress_during(&self, (frame, pc): (FrameId, Pc)) -> u64 {
+        self.progress((frame, pc)) + self.threads.frames[frame].stride.saturating_sub(1)
+    }
+
     /// The slots of the running call's registers.
     pub(super) fn registers(&self) -> std::ops::Range<Slot> {
         if self.frame == Threads::NO_FRAME { 0..0 } else { self.registers_of(self.frame) }
