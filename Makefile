@@ -1,4 +1,4 @@
-.PHONY: build test record lint bench
+.PHONY: build test record soak lint bench
 
 build:
 	cargo build --release --locked
@@ -10,9 +10,14 @@ test:
 record:
 	BATMAN_RECORD=1 cargo test --package batman-tests --locked regression
 
+# The random soundness test at length. SOAK_SEED is the first seed.
+SOAK_COUNT ?= 20000
+soak:
+	SOAK_COUNT=$(SOAK_COUNT) cargo test --package batman-tests --release --locked random_
+
 lint:
 	cargo fmt --all --check
-	cargo clippy --workspace --all-targets --locked -- -D warnings
+	cargo clippy --workspace --all-targets --all-features --locked -- -D warnings
 
 bench:
-	cargo bench --workspace --locked
+	cargo bench --package batman-benchmarks --features criterion --locked

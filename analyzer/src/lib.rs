@@ -26,3 +26,5 @@ pub use explore::visit_states;
 pub use findings::{Finding, Interference, Invariant, Note, Report, Schedule, Status, Step};
 pub use options::{DomainChoice, Engine, Options};
 pub use scheduler::analyze;
+#[doc(hidden)]
+pub use scheduler::audit;

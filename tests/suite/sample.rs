@@ -3,7 +3,8 @@
 use std::path::{Path, PathBuf};
 
 use batman_frontend::ir::Program;
-use batman_frontend::prog;
+use batman_frontend::{c, prog};
+use rayon::prelude::*;
 
 const DEFAULT_PASSES: u32 = 1;
 
@@ -22,17 +23,20 @@ impl Sample {
     /// The programs anywhere under a directory of the repository, by name.
     pub fn all_in(directory: &str) -> Vec<Self> {
         let mut paths = files_under(&root().join(directory));
-        paths.retain(|path| path.extension().is_some_and(|extension| extension == "prog"));
+        paths.retain(|path| path.extension().is_some_and(|extension| extension == "prog" || extension == "c"));
         paths.sort();
         assert!(!paths.is_empty(), "{directory} has no programs");
-        paths.iter().map(|path| Self::read(path)).collect()
+        paths.par_iter().map(|path| Self::read(path)).collect()
     }
 
     fn read(path: &Path) -> Self {
         let name = path.strip_prefix(root()).unwrap().to_string_lossy().into_owned();
         let text = std::fs::read_to_string(path).unwrap();
-        let program = prog::parse(&name, &text, &[]).unwrap_or_else(|error| panic!("{error}"));
-        Self { name, text, program }
+        let program = match name.ends_with(".c") {
+            true => c::load(&[c::Unit::new(path)], &c::Options::default()),
+            false => prog::parse(&name, &text, &[]),
+        };
+        Self { name, text, program: program.unwrap_or_else(|error| panic!("{error}")) }
     }
 
     /// The effort that it gets, which a line such as `// passes: 3` raises.

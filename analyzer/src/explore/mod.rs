@@ -146,7 +146,6 @@ impl<'p> Explorer<'p> {
     }
 
     /// Searches every interleaving of every step, as the oracle of the reductions.
-    #[cfg(test)]
     pub fn without_reductions(mut self) -> Self {
         self.liveness.iter_mut().chain([&mut self.safety]).for_each(Prover::without_reductions);
         self

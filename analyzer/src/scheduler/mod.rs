@@ -3,6 +3,7 @@
 //! Engines take turns, with budgets that grow from pass to pass, so that a check which is hard for one engine does
 //! not keep the others from theirs. The explorer goes on where it stopped. An abstract attempt starts again.
 
+pub mod audit;
 mod ledger;
 mod plan;
 mod race_findings;
