@@ -191,6 +191,12 @@ impl Bytes {
         self.length == other.length && self.shifts(other).is_none_or(|shifts| shifts == Stride::ZERO)
     }
 
+    /// Whether a write that starts or ends at one of these offsets can change only a part of the stretch.
+    pub fn is_cut_at(self, edges: Stride) -> bool {
+        let inside = Self { starts: self.starts.add(Stride::point(1)), length: self.length - 1 };
+        self.length > 1 && inside.overlaps(Self { starts: edges, length: 1 })
+    }
+
     /// One more than the last byte, or `ENDLESS`.
     pub fn end(self) -> i64 {
         self.starts.high.saturating_add(self.length).min(ENDLESS)

@@ -59,6 +59,8 @@ pub struct Contents {
     fixed: BTreeMap<i64, SmallVec<[Slot; 1]>>,
     varying: Vec<Slot>,
     fillers: Vec<(Bytes, Filler)>,
+    /// Where fills and copies start and end.
+    edges: Vec<Stride>,
     pub starts_zeroed: bool,
 }
 
@@ -106,7 +108,28 @@ impl Contents {
                 value.integers = Some(Stride::ALL);
             }
         }
+        if self.can_tear(bytes, &value) {
+            value.integers = Some(Stride::ALL);
+        }
         value
+    }
+
+    /// Whether a scalar with this value can be overwritten in part, which makes a value that nobody wrote.
+    /// An address is taken to stay whole at the end of a fill or a copy whose length varies, as in `realloc`.
+    pub fn can_tear(&self, bytes: Bytes, value: &Targets) -> bool {
+        let is_integer = value.addresses.is_empty();
+        let of_regions = self.edges.iter().copied().filter(|edge| is_integer || edge.as_point().is_some());
+        let of_slots = self.slots_over(bytes).map(Slot::bytes).filter(|slot| !slot.is_aligned_with(bytes));
+        let of_slots = of_slots.flat_map(|slot| [slot.starts, slot.starts.add(Stride::point(slot.length))]);
+        let is_zero = is_integer && value.integers.is_none_or(|all| all == Stride::ZERO);
+        !is_zero && of_regions.chain(of_slots).any(|edge| bytes.is_cut_at(edge))
+    }
+
+    /// Tells whether it was new.
+    pub fn add_edge(&mut self, edge: Stride) -> bool {
+        let is_new = !self.edges.iter().any(|known| edge.is_within(*known));
+        self.edges.extend(is_new.then_some(edge));
+        is_new
     }
 
     /// Tells whether anything was new.

@@ -1,6 +1,6 @@
 //! What each step adds to the contents of memory.
 
-use batman_frontend::ir::{Base, Contents, Expr, Initial, LibraryCall, Op, Place, Region};
+use batman_frontend::ir::{Base, Contents, Expr, Extent, Initial, LibraryCall, Op, Place, Region};
 
 use super::contents::Filler;
 use super::{PointsTo, Targets};
@@ -54,6 +54,7 @@ impl PointsTo<'_> {
             Op::Allocate { result, size, contents } => self.allocate(point, result, size, *contents),
             Op::Copy { to, from } => self.copy(frame, to, from),
             Op::Fill { to, byte } => {
+                self.add_edges(frame, to);
                 let is_zero = self.value(frame, byte).as_number().is_none_or(|byte| byte == Stride::ZERO);
                 self.fill_region(frame, to, if is_zero { Filler::Zero } else { Filler::Anything });
             }
@@ -81,6 +82,16 @@ impl PointsTo<'_> {
 
     fn fill(&mut self, object: ObjectId, bytes: Bytes, filler: Filler) {
         self.has_grown |= self.contents[object].fill(bytes, filler);
+    }
+
+    fn add_edges(&mut self, frame: Option<FrameId>, region: &Region) {
+        let Extent::Bytes(length) = &region.extent else { return };
+        let Some(lengths) = self.value(frame, length).as_number() else { return };
+        for (object, Bytes { starts, .. }) in self.region(frame, region) {
+            for edge in [starts, starts.add(lengths)] {
+                self.has_grown |= self.contents[object].add_edge(edge);
+            }
+        }
     }
 
     fn fill_region(&mut self, frame: Option<FrameId>, region: &Region, filler: Filler) {
@@ -154,9 +165,15 @@ impl PointsTo<'_> {
         if self.value(frame, &from.start.value).integers.is_some_and(super::may_be_wild) {
             self.fill_region(frame, to, Filler::Anything);
         }
+        self.add_edges(frame, to);
         let destinations = self.region(frame, to);
         for (source, read) in self.region(frame, from) {
-            let slots: Vec<_> = self.contents[source].slots_over(read).cloned().collect();
+            let mut slots: Vec<_> = self.contents[source].slots_over(read).cloned().collect();
+            for slot in &mut slots {
+                if self.contents[source].can_tear(slot.bytes(), &slot.value) {
+                    slot.value.integers = Some(Stride::ALL);
+                }
+            }
             let fillers: Vec<_> = self.contents[source].fillers_over(read).collect();
             for &(object, written) in &destinations {
                 fillers.iter().for_each(|filler| self.fill(object, written, *filler));
