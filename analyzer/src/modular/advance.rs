@@ -42,7 +42,10 @@ impl Mover<'_> {
             for (classes, values) in self.rely.partition().split(values, MOST_PARTS).ok_or(Spent)? {
                 let key = Key { control: control.clone(), location, classes };
                 let transfer = Transfer::new(setting.memory, true, self.log.as_mut());
-                for state in transfer.start_thread(thread, State::new(control.clone(), values)) {
+                let state = State::new(control.clone(), values);
+                let states =
+                    if setting.has_started(thread) { [state].into() } else { transfer.start_thread(thread, state) };
+                for state in states {
                     self.end_step(entry, &key, Some(entry), state, &mut arrivals)?;
                 }
             }

@@ -10,7 +10,7 @@ use crate::fixpoint::{Partition, Splitting, Widening};
 use crate::memory::{Memory, Role};
 use crate::outcome::Goals;
 use crate::precision::Precision;
-use crate::transfer::{Disjuncts, Log, Transfer};
+use crate::transfer::{Control, Disjuncts, Log, State, Transfer};
 
 /// Up to this many threads, each follows all shared variables. With more, each follows those that it uses.
 const FEW_THREADS: usize = 16;
@@ -65,9 +65,16 @@ impl<'m> Setting<'m> {
     }
 
     /// Shared memory before the first step, with every thread at its entry.
-    pub fn first_states(&self, log: Option<&mut Log>) -> Disjuncts {
+    pub fn first_states(&self, mut log: Option<&mut Log>) -> Disjuncts {
         let (memory, unfolding) = (self.memory, &self.memory.facts.unfolding);
-        let mut states = Transfer::new(memory, true, log).start_program(self.precision.domain);
+        let mut states = Transfer::new(memory, true, log.as_deref_mut()).start_program(self.precision.domain);
+        for thread in unfolding.threads.ids().filter(|thread| self.has_started(*thread)) {
+            let start = |values| {
+                Transfer::new(memory, false, log.as_deref_mut())
+                    .start_thread(thread, State::new(Control::default(), values))
+            };
+            states = states.into_iter().flat_map(start).map(|state| state.values).collect();
+        }
         for values in states.iter_mut().filter(|_| self.precision.ghosts.locations) {
             let places = memory
                 .shared_dims()
@@ -90,6 +97,13 @@ impl<'m> Setting<'m> {
     /// What a thread follows of a state of shared memory.
     pub fn seen_by(&self, thread: ThreadId, values: &Numeric) -> Numeric {
         self.views.as_ref().map_or_else(|| values.clone(), |views| values.project(&views[thread]))
+    }
+
+    /// Whether the first states have the thread's locals already. Where others see those, making them cannot be a step
+    /// of its own: each thread would promise that step only from a state in which no other has made it.
+    pub fn has_started(&self, thread: ThreadId) -> bool {
+        let is_one = self.memory.facts.unfolding.threads[thread].count == Count::One;
+        self.precision.ghosts.exposes_locals && is_one && !self.starts_alone()
     }
 
     pub fn starts_alone(&self) -> bool {

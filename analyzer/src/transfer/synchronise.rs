@@ -156,6 +156,12 @@ impl Transfer<'_> {
             let child = unfolding.frames[root].thread;
             let dims = &self.memory.threads[child];
             let (status, [number, base]) = dims.status.zip(dims.argument).expect("a thread that is created has both");
+            // Each would promise to make its shared locals only from a state in which the other has not.
+            let mut own = unfolding.locals_of(self.program, root).chain(unfolding.thread_locals_of(child));
+            if self.keeps_old && !state.control.spawned.is_empty() && own.any(|it| self.memory.is_shared_object(it)) {
+                self.note_unsupported("threads that share their locals and are created within one atomic section");
+                continue;
+            }
             if state.control.spawned.contains(&child) {
                 self.note_unsupported("a loop that creates threads within one atomic section");
                 continue;
