@@ -20,6 +20,10 @@ pub struct Goals {
 }
 
 impl Goals {
+    pub fn may_race(&self, access: AccessId) -> bool {
+        self.suspects.as_ref().is_none_or(|suspects| suspects.iter().any(|pair| pair.0 == access || pair.1 == access))
+    }
+
     pub fn is_empty(&self) -> bool {
         self.checks.is_empty() && !self.races && !self.deadlock && !self.invariants
     }

@@ -14,13 +14,15 @@ pub struct Precision {
     pub splitting: Splitting,
     /// Whether an interference says in which states it can happen, beside what it writes.
     pub keeps_guards: bool,
+    /// How many convex states the product keeps for one tuple of locations.
+    pub disjuncts: usize,
 }
 
 impl Precision {
     /// One convex state for each point and set of locks.
     pub fn plain(domain: DomainKind) -> Self {
         let detail = Detail { unrolls: false, separate_copies: 1 };
-        Self { domain, detail, ghosts: Ghosts::default(), splitting: Splitting::None, keeps_guards: true }
+        Self { domain, detail, ghosts: Ghosts::default(), splitting: Splitting::None, keeps_guards: true, disjuncts: 1 }
     }
 
     /// For programs so large that only this ends soon.
@@ -45,7 +47,12 @@ impl Precision {
         Self { ghosts: Ghosts { locks: true, locations: true, exposes_locals: false }, ..Self::flags(domain) }
     }
 
-    /// And their locals too, which makes an Owicki-Gries proof.
+    /// The copies at each point are counted exactly, in relations with the data.
+    pub fn counts(domain: DomainKind) -> Self {
+        Self { splitting: Splitting::Control, ..Self::locations(domain) }
+    }
+
+    /// Threads follow each other's locals too, which makes an Owicki-Gries proof.
     pub fn locals(domain: DomainKind) -> Self {
         let (ghosts, detail) = (
             Ghosts { locks: true, locations: true, exposes_locals: true },
@@ -57,6 +64,11 @@ impl Precision {
     /// Every thread by itself, as the product engine needs.
     pub fn product(domain: DomainKind) -> Self {
         Self { detail: Detail { unrolls: true, separate_copies: 1024 }, ..Self::plain(domain) }
+    }
+
+    /// A product in which the states that different paths lead to are not joined.
+    pub fn paths(domain: DomainKind) -> Self {
+        Self { disjuncts: 256, ..Self::product(domain) }
     }
 
     /// A cheap analysis of the same memory, to find out what is worth splitting on.

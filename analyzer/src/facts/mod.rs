@@ -4,6 +4,7 @@ pub mod liveness;
 pub mod order;
 pub mod ownership;
 pub mod points_to;
+pub mod slice;
 pub mod stride;
 pub mod touches;
 pub mod unfolding;

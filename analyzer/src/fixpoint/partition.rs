@@ -23,7 +23,9 @@ const MOST_COUNTED: u32 = 6;
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Splitting {
     None,
-    /// By locks, and by shared variables that are small or that are compared with constants.
+    /// By locks, and by the locations of single threads if they are followed.
+    Control,
+    /// And by counters, and by shared variables that are small or that are compared with constants.
     Flags,
     /// And by the other tests that a thread makes.
     Tests,
@@ -45,7 +47,7 @@ struct Splitter {
 
 impl Partition {
     /// The splitters of ghosts and flags, given what a coarser analysis saw.
-    pub fn of_flags(memory: &Memory, seen: &Log) -> Self {
+    pub fn of_flags(memory: &Memory, seen: &Log, splitting: Splitting) -> Self {
         let mut cuts: BTreeMap<Dim, BTreeSet<Int>> = BTreeMap::new();
         for (form, cut) in seen.comparisons.iter().filter_map(normalised) {
             if let [(dim, _)] = form.terms() {
@@ -56,6 +58,7 @@ impl Partition {
         let splitter = |dim: Dim| {
             let cuts = match memory.role(dim)? {
                 Role::Held(_) | Role::Location(_) => Vec::new(),
+                _ if splitting < Splitting::Flags => return None,
                 Role::Counter(thread) => match memory.facts.unfolding.threads[thread].count {
                     Count::Exactly(copies) if copies <= MOST_COUNTED => values(copies),
                     _ => values(1),

@@ -9,15 +9,21 @@ mod ghosts;
 mod names;
 mod pools;
 
+use std::collections::BTreeSet;
+use std::sync::OnceLock;
+
 use batman_domains::{Dim, Int, Interval};
 use batman_frontend::ids;
 use batman_frontend::ir::{Id, Language, Scalar, Table};
 use rustc_hash::FxHashMap;
 
+use crate::facts::ownership::Ownership;
 use crate::facts::points_to::{PointsTo, Targets};
+use crate::facts::slice::Slice;
 use crate::facts::stride::{Bytes, Stride};
 use crate::facts::touches::Touch;
 use crate::facts::unfolding::{Count, Object, ObjectId, PointId, ThreadId};
+use crate::outcome::Goals;
 pub use ghosts::{Ghosts, Lock, ThreadDims};
 pub use pools::{Pool, Row};
 
@@ -37,6 +43,7 @@ pub struct Memory<'p> {
     /// Whether a step uses memory that is shared, or synchronises.
     pub is_visible: Table<PointId, bool>,
     lock_at: FxHashMap<(ObjectId, i64), LockId>,
+    held_unlocks: OnceLock<BTreeSet<PointId>>,
     /// For each pair of dimensions, what it stands for and whether threads share it.
     roles: Vec<(Role, bool)>,
 }
@@ -139,7 +146,7 @@ impl Cell {
 }
 
 impl<'p> Memory<'p> {
-    pub fn new(facts: &'p PointsTo<'p>, ghosts: Ghosts) -> Self {
+    pub fn new(facts: &'p PointsTo<'p>, ghosts: Ghosts, goals: &Goals) -> Self {
         let unfolding = &facts.unfolding;
         let mut memory = Self {
             facts,
@@ -150,6 +157,7 @@ impl<'p> Memory<'p> {
             counters: FxHashMap::default(),
             is_visible: Table::default(),
             lock_at: FxHashMap::default(),
+            held_unlocks: OnceLock::new(),
             roles: Vec::new(),
         };
         let at_points: Table<PointId, Vec<Touch>> =
@@ -158,7 +166,10 @@ impl<'p> Memory<'p> {
             unfolding.threads.ids().map(|id| touches_by(facts, id, &at_points)).collect();
         let by_claims = facts.touches_of_claims();
         memory.find_users(&by_threads, ghosts);
-        memory.add_cells(by_threads.values().flatten().chain(&by_claims));
+        let slice = Slice::new(facts, &at_points, goals);
+        memory.add_cells(
+            by_threads.values().flatten().chain(&by_claims).filter(|touch| slice.has(touch.object, touch.bytes)),
+        );
         memory.is_visible = at_points.iter().map(|(point, touches)| memory.shows(point, touches)).collect();
         for (thread, touches) in by_threads.iter() {
             memory.threads[thread].touched = memory.shared_dims_under(touches);
@@ -257,6 +268,11 @@ impl<'p> Memory<'p> {
     /// The lock at this address, if it is one that can be told from all others.
     pub fn lock_at(&self, object: ObjectId, offset: i64) -> Option<LockId> {
         self.lock_at.get(&(object, offset)).copied()
+    }
+
+    /// The unlocks whose pointer is certainly the one that a held lock was taken through.
+    pub fn held_unlocks(&self) -> &BTreeSet<PointId> {
+        self.held_unlocks.get_or_init(|| Ownership::new(self.facts, &|_, _| false).held_unlocks)
     }
 
     /// The thread whose handle this is.

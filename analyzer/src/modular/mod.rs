@@ -24,7 +24,7 @@ use rounds::Fixpoint;
 use setting::Setting;
 
 pub fn analyze(facts: &PointsTo, precision: Precision, goals: &Goals, mut budget: Budget) -> Result<Outcome, Spent> {
-    let memory = Memory::new(facts, precision.ghosts);
+    let memory = Memory::new(facts, precision.ghosts, goals);
     let mut setting = Setting::new(&memory, precision, goals);
     if precision.splitting > Splitting::None {
         let coarse = Setting::new(&memory, precision.coarse(), goals);

@@ -51,7 +51,7 @@ impl<'m> Setting<'m> {
             all.indices.extend(log.indices.iter().cloned());
         }
         let is_shared = |dim| self.memory.is_shared(dim);
-        self.shared_partition = Partition::of_flags(self.memory, &all);
+        self.shared_partition = Partition::of_flags(self.memory, &all, self.precision.splitting);
         if self.precision.ghosts.exposes_locals {
             self.shared_partition =
                 self.shared_partition.clone().with_tests(&all, is_shared).with_orders(self.memory, &all);

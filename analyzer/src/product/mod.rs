@@ -1,6 +1,8 @@
 //! The sequentializing engine: one invariant for each tuple of control locations.
 
 mod graph;
+mod independence;
+mod moves;
 mod verdicts;
 
 use crate::budget::Budget;
@@ -20,6 +22,6 @@ pub fn analyze(facts: &PointsTo, precision: Precision, goals: &Goals, mut budget
             format!("the product engine cannot list the copies of `{}`; the modular engine need not", group.name);
         return Ok(Outcome { obstacle: Some(Doubt::new(cause)), ..Outcome::default() });
     }
-    let memory = Memory::new(facts, precision.ghosts);
+    let memory = Memory::new(facts, precision.ghosts, goals);
     budget.spend(|meter| Graph::solve(&memory, precision, goals, meter)?.conclude(goals, meter))
 }

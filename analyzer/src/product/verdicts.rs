@@ -48,9 +48,9 @@ impl Graph<'_> {
     /// What a thread sees at a point. Nobody sees into another's atomic block.
     fn states(&self) -> impl Iterator<Item = (crate::facts::unfolding::PointId, &Numeric)> {
         self.nodes.iter().flat_map(|(tuple, known)| {
-            let uninterrupted = Self::running(tuple).find(|(_, _, control)| control.atomic_depth > 0);
+            let uninterrupted = tuple.uninterrupted();
             let seen =
-                Self::running(tuple).filter(move |(thread, ..)| uninterrupted.is_none_or(|(only, ..)| only == *thread));
+                tuple.running().filter(move |(thread, ..)| uninterrupted.is_none_or(|(only, ..)| only == *thread));
             seen.map(|(_, point, _)| (point, &known.state.values))
         })
     }
@@ -58,7 +58,7 @@ impl Graph<'_> {
     /// The address of a C step's access depends only on its thread's registers, so another's atomic block cannot hide it.
     fn find_races(&self, tuple: &Tuple, values: &Numeric, races: &mut Races) {
         let mut log = Log::default();
-        for mover in Self::running(tuple).filter(|(_, point, _)| self.memory.is_visible[*point]) {
+        for mover in tuple.running().filter(|(_, point, _)| self.memory.is_visible[*point]) {
             let earlier = log.accesses.len();
             self.moves_of(tuple, values, mover, &mut log);
             let (others, own) = log.accesses.split_at(earlier);
@@ -72,8 +72,8 @@ impl Graph<'_> {
 
     fn is_possible(&self, question: &Question, tuple: &Tuple, values: &Numeric) -> bool {
         let facts = self.memory.facts;
-        let is_hidden = Self::running(tuple).any(|(_, _, control)| control.atomic_depth > 0);
-        if is_hidden || question.is_final && !tuple.iter().all(|place| matches!(place, Place::Ended(_))) {
+        let is_hidden = tuple.uninterrupted().is_some();
+        if is_hidden || question.is_final && !tuple.places.iter().all(|place| matches!(place, Place::Ended(_))) {
             return false;
         }
         let counts = counted_in(question.condition).into_iter().map(|count| {
@@ -81,7 +81,7 @@ impl Graph<'_> {
                 counts_thread(&facts.unfolding, count, *thread)
                     .is_some_and(|label| facts.unfolding.node(facts.program, *point).labels.contains(&label))
             };
-            (count, Linear::constant(Self::running(tuple).filter(is_there).count()))
+            (count, Linear::constant(tuple.running().filter(is_there).count()))
         });
         question.is_possible(self.memory, values.clone(), &counts.collect::<Vec<_>>())
     }

@@ -4,7 +4,7 @@ use std::collections::VecDeque;
 
 use batman_domains::DomainKind::{self, Interval, Octagon, Polyhedra};
 
-use crate::facts::unfolding::Unfolding;
+use crate::facts::unfolding::{Count, Unfolding};
 use crate::fixpoint::Splitting;
 use crate::precision::Precision;
 use crate::{DomainChoice, Engine, Options};
@@ -25,8 +25,10 @@ type Rung = (fn(DomainKind) -> Precision, DomainKind);
 
 impl Attempt {
     pub fn is_hopeless(self, unfolding: &Unfolding) -> bool {
+        let has_copies = unfolding.threads.values().any(|thread| thread.count != Count::One);
         (self.engine == Engine::Product || self.precision.splitting > Splitting::None)
             && unfolding.threads.len() > MOST_THREADS
+            || self.precision.splitting == Splitting::Control && !has_copies
     }
 }
 
@@ -58,7 +60,9 @@ pub fn ladders(options: &Options) -> Vec<Ladder> {
         (Engine::Modular, convex),
         (Engine::Modular, by_data),
         (Engine::Modular, by_location),
+        (Engine::Modular, &[(Precision::counts, Polyhedra)]),
         (Engine::Product, product),
+        (Engine::Product, &[(Precision::paths, Octagon), (Precision::paths, Polyhedra)]),
     ];
     let chosen = all.into_iter().filter(|(engine, _)| options.engine.is_none_or(|only| only == *engine));
     chosen.map(|(engine, rungs)| ladder(engine, rungs, options.domain)).collect()

@@ -49,12 +49,18 @@ impl Transfer<'_> {
             }
             _ => {
                 for (values, value) in self.evaluate(values, condition) {
-                    let zero = Value::integer(Linear::constant(0));
-                    self.compare(values, Comparison::NotEqual, (condition, value), zero, &mut split);
+                    split.add(self.is_true(values, condition, value));
                 }
             }
         }
         (limited(split.holds), limited(split.fails))
+    }
+
+    /// Where the value of `source` is not 0, and where it is.
+    pub(super) fn is_true(&mut self, values: Numeric, source: &Expr, value: Value) -> (Disjuncts, Disjuncts) {
+        let mut split = Split::default();
+        self.compare(values, Comparison::NotEqual, (source, value), Value::integer(Linear::constant(0)), &mut split);
+        (split.holds, split.fails)
     }
 
     fn compare(

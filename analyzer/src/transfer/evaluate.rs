@@ -174,12 +174,12 @@ impl Transfer<'_> {
         })
     }
 
-    fn non_zero(&mut self, values: Numeric, value: &Expr, check: CheckId) -> Cases<Value> {
-        let numbers = self.evaluate_number(values, value);
-        self.each(numbers, |this, values, number| {
-            let (zero, others) = super::condition::split_at_zero(values, &number);
-            this.note_check(Some(check), zero.is_some());
-            others.into_iter().map(|values| (values, Value::integer(number.clone()))).collect()
+    fn non_zero(&mut self, values: Numeric, source: &Expr, check: CheckId) -> Cases<Value> {
+        let cases = self.evaluate(values, source);
+        self.each(cases, |this, values, value| {
+            let (others, zero) = this.is_true(values, source, value.clone());
+            this.note_check(Some(check), !zero.is_empty());
+            others.into_iter().map(|values| (values, value.clone())).collect()
         })
     }
 }

@@ -27,9 +27,7 @@ impl Transfer<'_> {
         let is_small = state.values.bounds(&argument.number).is_within(&Interval::between(0, i32::MAX));
         if let Some(log) = &mut self.log {
             log.large_arguments.extend((!is_small).then_some(child));
-            gap.into_iter().for_each(|gap| {
-                drop(log.spacings.entry(child).and_modify(|least| *least = gap.min(*least)).or_insert(gap))
-            });
+            gap.into_iter().for_each(|gap| log.note_spacing(child, gap));
         }
         state.values.assign(pool.last_argument, &argument.number);
         let mut is_in_row = known.is_none_or(|index| state.control.crews.remove(index).is_in_row);
@@ -86,7 +84,14 @@ impl Transfer<'_> {
 
     /// If the join is certainly that of the oldest copy in a pool's row, the states after it. With the last, all have ended.
     pub(super) fn join_in_pool(&mut self, state: &State, handle: &Expr) -> Option<(ThreadId, States)> {
-        let (memory, Expr::Load(place)) = (self.memory, handle) else { return None };
+        let (memory, place) = (
+            self.memory,
+            state
+                .control
+                .crews
+                .first()
+                .and_then(|_| self.facts.unfolding.handle_joined_at(self.program, self.at?.0))?,
+        );
         let (position, row) = state.control.crews.iter().enumerate().filter(|(_, crew)| crew.is_in_row).find_map(
             |(position, crew)| {
                 let row = memory.threads[crew.thread].pool.as_ref()?.row.as_ref()?;

@@ -97,7 +97,7 @@ impl<'a> Transfer<'a> {
                 return states.into_iter().map(|state| self.end_thread(state)).collect();
             }
             Op::Lock { lock, mode, .. } => return self.lock(point, state, lock, *mode),
-            Op::Unlock { lock, check } => self.unlock(state, lock, *check),
+            Op::Unlock { lock, check } => self.unlock(point, state, lock, *check),
             Op::Enqueue { queue, .. } | Op::Wake(queue, _) => with(self.effects_of(values, queue)),
             Op::Park(wakeup, _) => {
                 if *wakeup != Wakeup::Timeout {

@@ -120,18 +120,32 @@ impl Transfer<'_> {
         Some((state, was_free.then_some(wanted.lock)))
     }
 
-    pub(super) fn unlock(&mut self, state: State, lock: &Pointer, check: Option<CheckId>) -> States {
+    pub(super) fn unlock(&mut self, point: PointId, state: State, lock: &Pointer, check: Option<CheckId>) -> States {
+        let cases = self.find_lock(state.values.clone(), lock);
+        let sites: Vec<Site> = cases.iter().map(|(_, (site, _))| site.clone()).collect();
+        let is_matched =
+            !state.control.has_vague_locks && sites.len() > 1 && self.memory.held_unlocks().contains(&point);
         let mut states = States::new();
-        for (values, (site, id)) in self.find_lock(state.values.clone(), lock) {
+        for (values, (_, id)) in cases {
+            let is_held = state.control.held().any(|held| Some(held.lock) == id);
+            if is_matched && !is_held {
+                continue;
+            }
+            self.note_check(check, !is_held);
             let mut state = state.with(values);
-            self.note_check(check, !state.control.held().any(|held| Some(held.lock) == id));
             for index in 0..state.control.locks.len() {
                 let held = state.control.locks[index];
-                if held.depth == 0 || !self.may_be(&site, held.lock) {
+                // To keep holding where the pointer seems to mean another lock would make the sets of locks pile up.
+                let is_released =
+                    if is_held { Some(held.lock) == id } else { sites.iter().any(|site| self.may_be(site, held.lock)) };
+                if held.depth == 0 || !is_released {
                     continue;
                 }
                 state.control.locks[index].depth -= 1;
-                state.control.has_vague_locks |= id.is_none();
+                state.control.has_vague_locks |= !is_held;
+                if !is_held {
+                    self.note_wait(Awaited::Something);
+                }
                 if let Some(dim) = self.memory.locks[held.lock].held.filter(|_| held.depth == 1 && !held.is_shared) {
                     self.assign(&mut state, dim, &Linear::constant(0));
                 }

@@ -84,7 +84,7 @@ pub enum Expr {
         high: Int,
         check: CheckId,
     },
-    /// The value. The check fails if it is 0.
+    /// The value, which may be an address. The check fails if it is 0.
     NonZero(Box<Expr>, CheckId),
     /// How many bytes there are from this address to the end of its object, as `realloc` must know.
     BytesFrom(Box<Expr>),

@@ -109,9 +109,7 @@ impl Ownership {
         let op = &unfolding.node(flow.facts.program, point).op;
         match op {
             Op::Unlock { lock, .. } if flow.is_held(known, frame, &lock.value) => self.held_unlocks.extend([point]),
-            Op::Assert(Expr::Holds(lock), _) if flow.is_held(known, frame, lock) => {
-                drop(self.held_unlocks.insert(point))
-            }
+            Op::Assert(Expr::Holds(lock), _) if flow.is_held(known, frame, lock) => self.held_unlocks.extend([point]),
             Op::Spawn { argument, .. }
                 if !flow.root(known, frame, argument).is_some_and(|root| known.is_unpublished(&root)) =>
             {

@@ -36,7 +36,7 @@ impl PointsTo<'_> {
             Expr::Within { value, low, high, .. } => {
                 integers(number(value).and_then(|all| all.clip_to(Some(low), Some(high))))
             }
-            Expr::NonZero(value, _) => integers(number(value)),
+            Expr::NonZero(value, _) => self.value(frame, value),
         }
     }
 

@@ -186,24 +186,9 @@ impl<'a> Builder<'a> {
         self.unfolding.points[point].children.push(child);
     }
 
-    fn successors(&self, id: PointId) -> Vec<usize> {
-        let Unfolding { frames, points, .. } = &self.unfolding;
-        let point = &points[id];
-        let op = |point: PointId| &self.unfolding.node(self.program, point).op;
-        let mut successors: Vec<PointId> = point.callees.iter().map(|frame| frames[*frame].entry).collect();
-        match op(id) {
-            Op::Call { .. } => {}
-            Op::Return(_) => successors.extend(frames[point.frame].callers.iter().filter_map(|call| match op(*call) {
-                Op::Call { .. } => points[*call].next,
-                _ => Some(*call),
-            })),
-            _ => successors.extend(point.other.into_iter().chain(point.next)),
-        }
-        successors.into_iter().map(Id::index).collect()
-    }
-
     fn rank_points(&mut self) {
-        let successors: Vec<_> = self.unfolding.points.ids().map(|point| self.successors(point)).collect();
+        let indices = |point| self.unfolding.successors(self.program, point).into_iter().map(Id::index).collect();
+        let successors: Vec<Vec<usize>> = self.unfolding.points.ids().map(indices).collect();
         let ranks = weak_topological(&successors);
         let mut order: Vec<PointId> = self.unfolding.points.ids().collect();
         order.sort_unstable_by_key(|point| ranks[point.index()].position);

@@ -10,7 +10,9 @@ mod loops;
 use std::collections::{BTreeMap, BTreeSet};
 
 use batman_frontend::ids;
-use batman_frontend::ir::{FunctionId, GroupId, Node, NodeId, Program, Span, Storage, Table, VariableId};
+use batman_frontend::ir::{
+    Base, Expr, FunctionId, GroupId, Node, NodeId, Op, Place, Program, Span, Storage, Table, VariableId,
+};
 
 use super::order::Rank;
 
@@ -158,6 +160,45 @@ impl Unfolding {
     pub fn node<'p>(&self, program: &'p Program, point: PointId) -> &'p Node {
         let point = &self.points[point];
         &program.functions[self.frames[point.frame].function].nodes[point.node]
+    }
+
+    /// The points of the same thread that can follow this one, into calls and out of them.
+    pub fn successors(&self, program: &Program, id: PointId) -> Vec<PointId> {
+        let point = &self.points[id];
+        let op = |point: PointId| &self.node(program, point).op;
+        let mut successors: Vec<PointId> = point.callees.iter().map(|frame| self.frames[*frame].entry).collect();
+        match op(id) {
+            Op::Call { .. } => {}
+            Op::Return(_) => {
+                successors.extend(self.frames[point.frame].callers.iter().filter_map(|call| match op(*call) {
+                    Op::Call { .. } => self.points[*call].next,
+                    _ => Some(*call),
+                }))
+            }
+            _ => successors.extend(point.other.into_iter().chain(point.next)),
+        }
+        successors
+    }
+
+    /// The place from which a join's handle was read into a temporary, if nothing but a test has happened since.
+    pub fn handle_joined_at<'p>(&self, program: &'p Program, join: PointId) -> Option<&'p Place> {
+        let (nodes, mut here) =
+            (&program.functions[self.frames[self.points[join].frame].function].nodes, self.points[join].node);
+        let Op::Join { handle: Expr::Load(temporary), .. } = &nodes[here].op else { return None };
+        if !matches!(temporary.base, Base::Variable(id) if program.variables[id].is_hidden) {
+            return Some(temporary);
+        }
+        for _ in 0..2 {
+            let mut earlier = nodes.iter().filter(|(_, node)| node.successors().any(|next| next == here));
+            match (earlier.next()?, earlier.next()) {
+                ((_, Node { op: Op::Assign(target, Expr::Load(source)), .. }), None) if *target == **temporary => {
+                    return Some(source);
+                }
+                ((id, Node { op: Op::Branch { .. }, .. }), None) => here = id,
+                _ => break,
+            }
+        }
+        None
     }
 
     pub fn thread_at(&self, point: PointId) -> ThreadId {

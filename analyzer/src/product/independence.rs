@@ -1,0 +1,198 @@
+//! Which threads must be allowed to move together, so that no order of steps that matters is skipped.
+//!
+//! These are Godefroid's persistent sets. Two steps depend on each other if one writes a dimension that the other
+//! uses, or if they use one lock.
+
+use std::cell::RefCell;
+use std::collections::BTreeSet;
+use std::rc::Rc;
+
+use batman_domains::Dim;
+use batman_frontend::ir::{Base, Expr, Op, Table, Use};
+use rustc_hash::FxHashMap;
+
+use crate::facts::touches::Touch;
+use crate::facts::unfolding::{Count, ObjectId, PointId, ThreadId};
+use crate::memory::Memory;
+
+#[derive(Debug, Default)]
+struct Footprint {
+    reads: BTreeSet<Dim>,
+    writes: BTreeSet<Dim>,
+    /// The objects that its locks are in. `None` is a lock that may be anywhere.
+    locks: BTreeSet<Option<ObjectId>>,
+    can_stop: bool,
+    waits_for_any: bool,
+}
+
+pub struct Independence<'m> {
+    memory: &'m Memory<'m>,
+    at_points: Table<PointId, Footprint>,
+    /// The thread that a join waits for whenever that thread is running.
+    joined: FxHashMap<PointId, ThreadId>,
+    /// Of a step or atomic block, and of all that can follow a point while some other thread runs.
+    cache: RefCell<FxHashMap<(PointId, Option<ThreadId>), Rc<Footprint>>>,
+}
+
+impl Footprint {
+    fn add(&mut self, other: &Self) {
+        self.reads.extend(&other.reads);
+        self.writes.extend(&other.writes);
+        self.locks.extend(&other.locks);
+        self.can_stop |= other.can_stop;
+    }
+
+    fn conflicts(&self, other: &Self) -> bool {
+        let is_anywhere = |one: &Self, other: &Self| one.locks.contains(&None) && !other.locks.is_empty();
+        !(self.writes.is_disjoint(&other.writes)
+            && self.writes.is_disjoint(&other.reads)
+            && self.reads.is_disjoint(&other.writes))
+            || !self.locks.is_disjoint(&other.locks)
+            || self.waits_for_any
+            || is_anywhere(self, other)
+            || is_anywhere(other, self)
+    }
+}
+
+impl<'m> Independence<'m> {
+    pub fn new(memory: &'m Memory<'m>) -> Self {
+        let (facts, unfolding) = (memory.facts, &memory.facts.unfolding);
+        let touches: Table<PointId, Vec<Touch>> = unfolding.points.ids().map(|point| facts.touches_at(point)).collect();
+        let at_points = touches.iter().map(|(point, touches)| footprint(memory, point, touches)).collect();
+        let joined =
+            unfolding.points.ids().filter_map(|point| Some((point, joined_at(memory, point, &touches)?))).collect();
+        Self { memory, at_points, joined, cache: RefCell::default() }
+    }
+
+    /// The seed, and the running threads whose future could affect the next step of one that is included.
+    pub fn persistent_set(
+        &self,
+        seed: ThreadId,
+        running: &[(ThreadId, PointId)],
+        is_unborn: impl Fn(ThreadId) -> bool,
+    ) -> Vec<(ThreadId, PointId)> {
+        let (mut members, mut others): (Vec<_>, Vec<_>) = running.iter().partition(|(thread, _)| *thread == seed);
+        let mut done = 0;
+        while let Some(&(member, point)) = members.get(done) {
+            let is_join =
+                matches!(self.memory.facts.unfolding.node(self.memory.facts.program, point).op, Op::Join { .. });
+            let is_awaited = |other: ThreadId| {
+                is_join && self.joined.get(&point).is_none_or(|joined| *joined == other || is_unborn(*joined))
+            };
+            let next = self.reach(point, None);
+            members
+                .extend(others.extract_if(.., |(other, at)| {
+                    is_awaited(*other) || next.conflicts(&self.reach(*at, Some(member)))
+                }));
+            done += 1;
+        }
+        members
+    }
+
+    /// Whether there can be a state in which the step or atomic block does not go on.
+    pub fn can_stop(&self, point: PointId) -> bool {
+        self.reach(point, None).can_stop
+    }
+
+    /// With `None` that of the next step or atomic block, else of all that can happen before `until` is joined.
+    fn reach(&self, start: PointId, until: Option<ThreadId>) -> Rc<Footprint> {
+        let (program, unfolding) = (self.memory.facts.program, &self.memory.facts.unfolding);
+        let compute = || {
+            let (mut all, mut seen, mut pending) =
+                (Footprint::default(), BTreeSet::from([(start, 0)]), vec![(start, 0u8)]);
+            while let Some((point, depth)) = pending.pop() {
+                all.add(&self.at_points[point]);
+                let op = &unfolding.node(program, point).op;
+                let depth = match op {
+                    _ if until.is_some() => 0,
+                    Op::BeginAtomic => depth.saturating_add(1),
+                    Op::EndAtomic if depth < u8::MAX => depth.saturating_sub(1),
+                    _ => depth,
+                };
+                if depth > 0 {
+                    all.can_stop |= unfolding.points[point].rank.is_head && point != start;
+                    // What a block waits for cannot be told from its first step.
+                    all.waits_for_any |= matches!(op, Op::Join { .. });
+                }
+                if until.map_or(depth > 0, |until| self.joined.get(&point) != Some(&until)) {
+                    let children = unfolding.points[point]
+                        .children
+                        .iter()
+                        .filter(|_| until.is_some())
+                        .map(|child| unfolding.entry_of(*child));
+                    let next = unfolding.successors(program, point).into_iter().chain(children);
+                    pending.extend(next.map(|next| (next, depth)).filter(|next| seen.insert(*next)));
+                }
+            }
+
+            Rc::new(all)
+        };
+        self.cache.borrow_mut().entry((start, until)).or_insert_with(compute).clone()
+    }
+}
+
+fn footprint(memory: &Memory, point: PointId, touches: &[Touch]) -> Footprint {
+    let (facts, op) = (memory.facts, &memory.facts.unfolding.node(memory.facts.program, point).op);
+    let (writes, reads): (Vec<Touch>, Vec<Touch>) = touches.iter().partition(|touch| touch.writes);
+    let mut locks = BTreeSet::new();
+    if let Op::Lock { lock, .. } | Op::Unlock { lock, .. } = op {
+        let targets = facts.value(Some(facts.unfolding.points[point].frame), &lock.value);
+        locks.extend(targets.objects().map(Some).chain(targets.integers.map(|_| None)));
+    }
+    let mut can_stop = !matches!(
+        op,
+        Op::Skip
+            | Op::Assign(..)
+            | Op::Branch { .. }
+            | Op::Return(_)
+            | Op::BeginAtomic
+            | Op::EndAtomic
+            | Op::Call { callee: Expr::Function(_), .. }
+    );
+    op.uses(&mut |operand| can_stop |= matches!(operand, Use::Store(place) if matches!(place.base, Base::Pointer(_))));
+    op.walk(&mut |expr| {
+        can_stop |= match expr {
+            Expr::Input(low, high) => low.as_constant().zip(high.as_constant()).is_none_or(|(low, high)| low > high),
+            Expr::Load(place) => matches!(place.base, Base::Pointer(_)),
+            _ => matches!(expr, Expr::Within { .. } | Expr::NonZero(..)),
+        };
+    });
+    let dims = |touches: &[Touch]| memory.shared_dims_under(touches).into_iter().collect();
+    Footprint { reads: dims(&reads), writes: dims(&writes), locks, can_stop, waits_for_any: false }
+}
+
+/// The thread whose handle the join reads, if its creation, by the same thread, is all that writes there.
+fn joined_at(memory: &Memory, join: PointId, touches: &Table<PointId, Vec<Touch>>) -> Option<ThreadId> {
+    let (facts, unfolding) = (memory.facts, &memory.facts.unfolding);
+    let [(object, bytes)] =
+        facts.place(Some(unfolding.points[join].frame), unfolding.handle_joined_at(facts.program, join)?)[..]
+    else {
+        return None;
+    };
+    let writes_it = |touch: &Touch| touch.writes && touch.object == object && touch.bytes.overlaps(bytes);
+    let is_made_once = |point: &PointId| {
+        !unfolding.points[*point].rank.is_in_cycle
+            && unfolding.points[*point].callees.iter().any(|frame| {
+                unfolding
+                    .maker_of(object)
+                    .is_some_and(|(_, maker)| maker == *frame && unfolding.frames[maker].callers.len() == 1)
+            })
+    };
+    let writers: Vec<PointId> = touches
+        .iter()
+        .filter(|(_, touches)| touches.iter().any(writes_it))
+        .map(|(point, _)| point)
+        .filter(|point| !is_made_once(point))
+        .collect();
+    let [creation] = writers[..] else { return None };
+    let (Op::Spawn { handle: Some(handle), .. }, &[child]) =
+        (&unfolding.node(facts.program, creation).op, &unfolding.points[creation].children[..])
+    else {
+        return None;
+    };
+    let is_exact = bytes.starts.as_point().is_some()
+        && facts.is_single(object)
+        && facts.place(Some(unfolding.points[creation].frame), handle) == [(object, bytes)];
+    let is_only = unfolding.threads[child].count == Count::One;
+    (is_exact && is_only && unfolding.thread_at(creation) == unfolding.thread_at(join)).then_some(child)
+}
