@@ -328,6 +328,18 @@ impl<'p, 'a> Compiler<'p, 'a> {
         exprs.iter().map(|expr| self.expr(expr)).collect()
     }
 
+    /// Whether evaluating it can neither fail nor be noticed, so that only its value matters.
+    fn is_quiet(&self, expr: &ir::Expr) -> bool {
+        let mut is_quiet = true;
+        expr.walk(&mut |part| {
+            is_quiet &= match part {
+                ir::Expr::Load(place) => matches!(place.base, Base::Variable(_)) && place.access.is_none(),
+                _ => !matches!(part, ir::Expr::Within { .. } | ir::Expr::NonZero(..)),
+            }
+        });
+        is_quiet
+    }
+
     fn boxed<const N: usize>(&mut self, parts: [&ir::Expr; N]) -> Box<[Expr; N]> {
         Box::new(parts.map(|part| self.expr(part)))
     }
@@ -352,6 +364,11 @@ impl<'p, 'a> Compiler<'p, 'a> {
             ir::Expr::Not(value) => Expr::Not(self.expr(value).into()),
             ir::Expr::And(left, right) => Expr::And(self.boxed([left, right])),
             ir::Expr::Or(left, right) => Expr::Or(self.boxed([left, right])),
+            ir::Expr::If(condition, then, otherwise)
+                if matches!(**condition, ir::Expr::Unknown(..)) && self.is_quiet(then) && self.is_quiet(otherwise) =>
+            {
+                self.expr(condition)
+            }
             ir::Expr::If(condition, then, otherwise) => Expr::If(self.boxed([condition, then, otherwise])),
             ir::Expr::Wrap(scalar, value) => Expr::Wrap(*scalar, self.expr(value).into()),
             ir::Expr::Within { value, low, high, check } => Expr::Within(Box::new(Within {

@@ -219,9 +219,8 @@ impl Machine<'_> {
             (Some(_), Some(_)) => is_equality.then_some(Ordering::Less),
             _ if left.as_unknown().is_some() || right.as_unknown().is_some() => None,
             _ if left.is_number() || right.is_number() => {
-                let number = if left.is_number() { left } else { right };
-                let order = if left.is_number() { Ordering::Less } else { Ordering::Greater };
-                (self.is_near_null(number)? && (is_equality || self.is_natural(number))).then_some(order)
+                let order = self.order_against_addresses(if left.is_number() { left } else { right }, is_equality)?;
+                order.map(|order| if left.is_number() { order } else { order.reverse() })
             }
             (None, None) => None,
             _ => is_equality.then_some(Ordering::Less),
@@ -229,17 +228,14 @@ impl Machine<'_> {
         Ok(order.map_or_else(|| self.unknown_from(left, right), |order| Value::truth(comparison.accepts(order))))
     }
 
-    fn is_natural(&self, number: Value) -> bool {
-        self.extremes(number).low >= Some(Int::ZERO)
-    }
-
-    /// Whether a number is one that no object has for an address, such as 0 or `(void *) -1`.
-    fn is_near_null(&mut self, number: Value) -> Flow<bool> {
+    /// No object lies in the first or the last page, so numbers such as 0 and `(void *) -1` are below or above them all.
+    /// An address may be held as a signed integer, so only equality with a negative number is known.
+    fn order_against_addresses(&mut self, number: Value, is_equality: bool) -> Flow<Option<Ordering>> {
         if self.is_in_null_page(number)? {
-            return Ok(true);
+            return Ok((is_equality || self.extremes(number).low >= Some(Int::ZERO)).then_some(Ordering::Less));
         }
         let top = Int::ONE << (8 * self.program.pointer.size() as usize);
-        self.lies_in(number, &Range::new(&top - ir::Pointer::NULL_PAGE, top))
+        Ok(self.lies_in(number, &Range::above(&(top - ir::Pointer::NULL_PAGE)))?.then_some(Ordering::Greater))
     }
 
     pub(super) fn is_in_null_page(&mut self, number: Value) -> Flow<bool> {

@@ -102,7 +102,7 @@ impl Machine<'_> {
         }
         let Some((place, covering)) = &call.returns else { return Ok(()) };
         // Evaluated either way, so that the inputs of a schedule are the same whether or not its result is exact.
-        let covering = self.eval(covering)?;
+        let covering = if call.is_result_used { self.eval(covering)? } else { Value::ZERO };
         let inexact = if call.builtin.is_some() { Value::unknown(call.effect) } else { covering };
         self.convert_and_assign(place, exact.and_then(|exact| exact.result).unwrap_or(inexact))
     }

@@ -15,6 +15,7 @@ use super::story::Event;
 use super::symbols::Symbols;
 use super::threads::Threads;
 use super::value::{Cause, FrameId, LocationId, ObjectId, SymbolId, ThreadId, Value};
+use crate::budget::Stop;
 use crate::facts::liveness::Liveness;
 
 /// Why a step is not taken.
@@ -127,8 +128,10 @@ pub struct Machine<'p> {
     /// The checks that were ever evaluated, and those that were passed over.
     pub reached: Table<CheckId, bool>,
     pub unchecked: BTreeSet<CheckId>,
-    /// In the units of a budget.
+    /// A unit is about 20 ns.
     pub work: u64,
+    /// Ends a long replay early.
+    pub stop: Stop,
     /// Threads in order of their start, for the caller to take.
     pub spawned: Vec<ThreadId>,
     /// What the program prints and what happens, if anyone wants to know.
@@ -171,6 +174,7 @@ impl<'p> Machine<'p> {
             reached: program.checks.map(|_| false),
             unchecked: BTreeSet::new(),
             work: 0,
+            stop: Stop::default(),
             spawned: Vec::new(),
             output: None,
             events: None,

@@ -126,6 +126,17 @@ impl Store {
         self.trail[mark.0..].iter().map(|(slot, _)| *slot)
     }
 
+    /// What the slots that were ever written hold now, for [`Self::apply`] after the trail is undone.
+    pub fn changes(&mut self) -> Vec<(Slot, Value)> {
+        self.compact(Mark::default());
+        let changed = self.trail.iter().filter(|(slot, old)| self.get(*slot) != *old);
+        changed.map(|(slot, _)| (*slot, self.get(*slot))).collect()
+    }
+
+    pub fn apply(&mut self, changes: &[(Slot, Value)]) {
+        changes.iter().for_each(|(slot, value)| self.set(*slot, *value));
+    }
+
     pub fn differs_from(&self, mark: Mark) -> bool {
         let mut seen = FxHashSet::default();
         self.trail[mark.0..].iter().any(|(slot, old)| seen.insert(*slot) && self.get(*slot) != *old)
@@ -133,9 +144,12 @@ impl Store {
 
     /// Keeps the trail of a long run short. Marks after this one are no longer valid.
     pub fn compact_since(&mut self, mark: Mark) {
-        if self.trail.len() - mark.0 < 4 * self.slots.len() + 4096 {
-            return;
+        if self.trail.len() - mark.0 > 4 * self.slots.len() + 4096 {
+            self.compact(mark);
         }
+    }
+
+    fn compact(&mut self, mark: Mark) {
         let mut seen = vec![false; self.slots.len()];
         let mut recent = self.trail.split_off(mark.0);
         recent.retain(|(slot, _)| !std::mem::replace(&mut seen[*slot as usize], true));

@@ -108,6 +108,9 @@ impl Player {
 
     fn step(&mut self, machine: &mut Machine, thread: ThreadId, blank: Mark) -> Flow<()> {
         machine.store.compact_since(self.lasso.as_ref().map_or(blank, |(mark, _)| *mark));
+        if machine.stop.is_requested() {
+            return Err(Halt::Misfit);
+        }
         machine.step(thread, Watch::Off)?;
         if let Some((_, neglected)) = &mut self.lasso {
             neglected.remove(&thread);

@@ -9,13 +9,14 @@ mod search;
 mod shorten;
 mod style;
 mod walk;
+mod walker;
 
 use batman_frontend::ir::{CheckId, CheckKind, Expr, Program};
 
 use self::agenda::Agenda;
 use self::lasso::Starvation;
 use self::search::{Search, Settings};
-use self::walk::Walker;
+use self::walker::Walker;
 use crate::budget::{Budget, Stop};
 use crate::concrete::machine::{Gap, Machine};
 use crate::concrete::story::Evidence;
@@ -28,6 +29,9 @@ use crate::outcome::{Doubt, Goals, Outcome, Verdict};
 /// The most work of a search before the walks get a turn, and the most that goes into shortening one trace.
 const SLICE: u64 = 200_000;
 const SHORTENING: u64 = 1_000_000;
+
+/// How many units of a budget a unit of a machine's work takes.
+const BUDGET_UNITS: u64 = 2;
 
 /// Ranges of up to this many values are enumerated in the end.
 const GREATEST_BREADTH: usize = 1 << 16;
@@ -171,8 +175,10 @@ impl<'p> Explorer<'p> {
     /// Goes on from where the last call stopped, and gives what is newly decided. Goals may only shrink.
     pub fn advance(&mut self, goals: &Goals, budget: Budget) -> Outcome {
         let mut outcome = Outcome::default();
-        let (program, end) = (self.safety.machine.program, self.work().saturating_add(budget.work));
+        let (program, end) =
+            (self.safety.machine.program, self.work().saturating_add(budget.work.div_ceil(BUDGET_UNITS)));
         self.agenda.set_goals(program, goals.clone());
+        self.safety.machine.stop = budget.stop.clone();
         while !self.is_finished() && self.work() < end && !budget.stop.is_requested() {
             self.take_turn(budget.stop, &mut outcome);
             if !self.agenda.leads.is_empty() {
@@ -192,8 +198,8 @@ impl<'p> Explorer<'p> {
         if self.has_liveness_work() && (!self.has_safety_work() || liveness_work < self.safety.work) {
             self.look_for_starvation(stop, outcome);
         } else if self.safety.search.is_full() || self.walker.work() < self.share_of_walks() {
-            let slice = Slice::new(&self.safety.machine, stop, SLICE);
-            self.walker.walk(&mut self.safety.machine, &mut self.agenda, slice);
+            let slice = Slice::new(&self.safety.machine, stop, (self.safety.work / 4).clamp(SLICE / 20, SLICE));
+            self.walker.advance(&mut self.safety.machine, &mut self.agenda, slice);
         } else {
             let properties = self.agenda.state_properties.clone();
             self.safety.advance(&mut self.agenda, stop, &properties);
@@ -202,11 +208,11 @@ impl<'p> Explorer<'p> {
 
     /// The search has most of the time while it may still end in a proof soon, and the walks when it cannot.
     fn share_of_walks(&self) -> u64 {
-        const EARLY: u64 = 4_000_000;
+        const EARLY: u64 = 3_000_000;
         const LATE: u64 = 200_000_000;
         let work = self.safety.work;
-        if self.safety.search.gap.is_some() {
-            return 2 * work;
+        if self.safety.search.gap.is_some() || self.walker.is_far_out() {
+            return 4 * work;
         }
         work.min(EARLY) + work / 4 + work.saturating_sub(LATE)
     }

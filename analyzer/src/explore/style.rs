@@ -10,6 +10,11 @@ use crate::concrete::value::ThreadId;
 
 const RANKS: usize = 6;
 const LAST: usize = RANKS - 1;
+const ENDLESS: u64 = 1 << 40;
+/// A thread that writes nothing new for this many transitions is taken to be spinning, and drops to the last rank.
+const SPINNING: u32 = 24;
+/// Turns double in length after each so many, or a long walk would make a schedule too long to store.
+const TURNS_PER_DOUBLING: u64 = 1 << 14;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Order {
@@ -35,22 +40,35 @@ pub struct Style {
 }
 
 impl Style {
-    /// `length` is about how many transitions the walk can take, and `usual` how many the last ones took.
-    pub fn new(random: &mut Random, length: u64, usual: u64, contended: &[u32]) -> Self {
-        let up_to = |random: &mut Random, limit: u64| 1 << random.below(limit.max(1).ilog2() as usize + 2);
-        // A long walk with short turns would make a schedule that nobody can read, or store.
-        let least_quantum = (length >> 15).max(1);
+    /// `usual` is how many transitions a walk is likely to take.
+    pub fn new(random: &mut Random, usual: u64, contended: &[u32]) -> Self {
+        let some_length = |random: &mut Random| 1 << random.below(usual.max(1).ilog2() as usize + 1);
         let pauses = !contended.is_empty() && random.one_in(2);
         Self {
             order: [Order::Oldest, Order::Newest, Order::Any, Order::Any][random.below(4)],
             spread: [1, 1, 2, LAST][random.below(4)],
             first_rank: [None, Some(0), Some(LAST - 1)][random.below(3)],
-            quantum: [least_quantum, least_quantum * up_to(random, length / least_quantum), u64::MAX][random.below(3)],
+            quantum: [1, some_length(random), ENDLESS][random.below(3)],
             is_ragged: random.one_in(2),
-            patience: if random.one_in(2) { up_to(random, length).max(16) } else { length / 2 + 16 },
+            patience: if random.one_in(2) { 16 * some_length(random) } else { ENDLESS },
             change_period: if random.one_in(3) { 1 + usual as usize / (1 + random.below(3)) } else { usize::MAX },
             pause: pauses.then(|| (contended[random.below(contended.len())], [1, 1, 2, 8][random.below(4)])),
             wakes_spuriously: random.one_in(4),
+        }
+    }
+
+    /// Each thread runs for as long as it gets anywhere.
+    pub fn one_after_another() -> Self {
+        Self {
+            order: Order::Oldest,
+            spread: 1,
+            first_rank: None,
+            quantum: ENDLESS,
+            is_ragged: false,
+            patience: ENDLESS,
+            change_period: usize::MAX,
+            pause: None,
+            wakes_spuriously: false,
         }
     }
 }
@@ -61,6 +79,8 @@ pub struct Entrant {
     rank: usize,
     /// Its transitions at this rank.
     age: u64,
+    /// Its transitions since it wrote something new.
+    idle: u32,
 }
 
 pub struct Queues {
@@ -70,17 +90,28 @@ pub struct Queues {
     /// The thread whose turn it is, and what is left of that.
     current: Option<Entrant>,
     turn: u64,
+    turns: u64,
+    pub admitted: u64,
 }
 
 impl Queues {
     pub fn new(style: Style) -> Self {
-        Self { style, ready: Default::default(), stalled: VecDeque::new(), current: None, turn: 0 }
+        Self {
+            style,
+            ready: Default::default(),
+            stalled: VecDeque::new(),
+            current: None,
+            turn: 0,
+            turns: 0,
+            admitted: 0,
+        }
     }
 
     pub fn admit(&mut self, thread: ThreadId, random: &mut Random) {
         let spread = usize::from(self.style.first_rank == Some(0)) + random.below(self.style.spread);
         let rank = self.style.first_rank.filter(|_| thread == ThreadId(0)).unwrap_or(spread.min(LAST - 1));
-        self.ready[rank].push_back(Entrant { thread, rank, age: 0 });
+        self.ready[rank].push_back(Entrant { thread, rank, age: 0, idle: 0 });
+        self.admitted += 1;
     }
 
     /// The thread to try next. It is out of the queues until it has `moved` or is `stalled`.
@@ -92,8 +123,9 @@ impl Queues {
             self.ready[current.rank].push_back(current);
         }
         let Style { quantum, is_ragged, order, .. } = self.style;
+        let quantum = quantum.max(1 << (self.turns.saturating_sub(16 * self.admitted) / TURNS_PER_DOUBLING).min(30));
         self.turn =
-            if is_ragged && quantum < 1 << 40 { 1 + random.below(2 * quantum as usize) as u64 } else { quantum };
+            if is_ragged && quantum < ENDLESS { 1 + random.below(2 * quantum as usize) as u64 } else { quantum };
         let queue = self.ready.iter_mut().find(|queue| !queue.is_empty())?;
         match order {
             Order::Oldest => queue.pop_front(),
@@ -103,13 +135,15 @@ impl Queues {
     }
 
     /// `next` is its next instruction, if it has not ended. A few stalled threads get another try.
-    pub fn moved(&mut self, mut entrant: Entrant, next: Option<u32>, random: &mut Random) {
+    pub fn moved(&mut self, mut entrant: Entrant, next: Option<u32>, is_novel: bool, random: &mut Random) {
         self.turn -= 1;
+        self.turns += u64::from(self.turn == 0);
         self.retry(if self.turn == 0 || self.turn % 64 == 1 || entrant.age < 64 { 2 } else { 0 });
         let Some(next) = next else { return };
         entrant.age += 1;
+        entrant.idle = if is_novel { 0 } else { entrant.idle + 1 };
         let is_paused = self.style.pause.is_some_and(|(at, period)| at == next && random.one_in(period));
-        let rank = if is_paused || random.one_in(self.style.change_period) {
+        let rank = if is_paused || entrant.idle >= SPINNING || random.one_in(self.style.change_period) {
             LAST
         } else if entrant.age >= self.style.patience {
             LAST.min(entrant.rank + 1)
@@ -118,7 +152,7 @@ impl Queues {
             return;
         };
         // Whatever the order, it goes where it is taken last.
-        let entrant = Entrant { rank, age: 0, ..entrant };
+        let entrant = Entrant { rank, age: 0, idle: 0, ..entrant };
         if self.style.order == Order::Newest {
             self.ready[rank].push_front(entrant)
         } else {

@@ -1,121 +1,173 @@
-//! Seeded random walks, which reach the depths that a breadth-first search never will.
+//! One seeded random walk, which can be suspended.
 
-use std::collections::BTreeSet;
+use std::hash::BuildHasher;
+
+use rustc_hash::{FxBuildHasher, FxHashMap};
 
 use super::style::{Queues, Style};
+use super::walker::Experience;
 use super::{Agenda, Slice};
 use crate::concrete::choices::Random;
 use crate::concrete::machine::{Halt, Machine, Touch};
 use crate::concrete::sharing::Watch;
-use crate::concrete::store::Mark;
-use crate::concrete::trace::{Act, Move, Target, Trace};
-use crate::concrete::value::ThreadId;
-
-/// The work that a walk of the lowest level may take. Each level has four times more, and all get the same in sum.
-const SHORTEST: u64 = 1 << 13;
-const LEVELS: usize = 9;
-const WORK_PER_TRANSITION: u64 = 16;
+use crate::concrete::store::{Mark, Slot};
+use crate::concrete::trace::{Act, Move, Player, Target, Trace};
+use crate::concrete::value::{ThreadId, Value};
 
 /// How often a transition is drawn again when its choices lead nowhere.
 const REDRAWS: usize = 5;
 /// Up to this many moves are kept apart, so that each can be left out when the trace is shortened.
 const SEPARATE_MOVES: usize = 500;
 const MOST_PENDING: usize = 96;
+/// A walk is over after this many transitions that wrote nothing new, and a few more for each thread.
+const BOREDOM: u64 = 400;
+const RECENT_WRITES: usize = 1 << 10;
 
-pub struct Walker {
-    random: Random,
-    spent: [u64; LEVELS],
-    /// How many transitions the last walk of each level took.
-    usual: [u64; LEVELS],
-    /// The instructions that another thread was seen to conflict with.
-    contended: Vec<u32>,
-    is_contended: BTreeSet<u32>,
-}
-
-impl Walker {
-    pub fn new() -> Self {
-        let (contended, is_contended) = Default::default();
-        Self { random: Random(0), spent: [0; LEVELS], usual: [16; LEVELS], contended, is_contended }
-    }
-
-    pub fn work(&self) -> u64 {
-        self.spent.iter().sum()
-    }
-
-    /// Takes one walk, from the blank state and back to it. It may overrun the slice by a part of all its work so far.
-    pub fn walk(&mut self, machine: &mut Machine, agenda: &mut Agenda, slice: Slice) {
-        let limit = |level: usize| SHORTEST << (2 * level);
-        let affordable = (0..LEVELS).filter(|level| *level == 0 || limit(*level) <= 2 * self.work());
-        let level = affordable.min_by_key(|level| self.spent[*level]).unwrap_or(0);
-        let random = &mut self.random;
-        let style = Style::new(random, limit(level) / WORK_PER_TRANSITION, self.usual[level], &self.contended);
-        machine.breadth =
-            Machine::DEFAULT_BREADTH << if random.one_in(2) { 0 } else { random.below(2 * level + 2).min(8) };
-        machine.choices.habit = random.one_in(2).then(|| random.skewed_below(8) as u32);
-        machine.choices.random = Some(Random(random.below(usize::MAX) as u64));
-        machine.records_touches = false;
-        let first_work = machine.work;
-        let trace = Trace { moves: Vec::new(), breadth: machine.breadth, loop_start: None };
-        let mut walk = Walk { walker: self, machine, agenda, queues: Queues::new(style), trace, pending: Vec::new() };
-        let transitions =
-            if walk.start() { walk.run(Slice { end: walk.machine.work + limit(level), ..slice }) } else { 0 };
-        machine.store.undo(Mark::default());
-        machine.work += 100;
-        self.usual[level] = transitions;
-        self.spent[level] += machine.work - first_work;
-    }
-}
-
-struct Walk<'a, 'p> {
-    walker: &'a mut Walker,
-    machine: &'a mut Machine<'p>,
-    agenda: &'a mut Agenda,
+/// All that there is to a walk while the machine does something else.
+pub struct Progress {
+    pub trace: Trace,
+    pub work: u64,
+    pub transitions: u64,
+    /// How often threads have stopped at each instruction, early in the walk.
+    pub visits: FxHashMap<u32, u32>,
+    state: Vec<(Slot, Value)>,
     queues: Queues,
-    trace: Trace,
+    random: Random,
+    habit: Option<u32>,
     /// The accesses that threads are about to make.
     pending: Vec<(ThreadId, Touch)>,
+    /// Hashes of slots with their values, and the last transition that wrote one which was not among them.
+    recent_writes: Vec<u32>,
+    last_novelty: u64,
+    /// When all stalled threads were last given another try.
+    last_sweep: Option<u64>,
+}
+
+impl Progress {
+    /// It begins with the moves of `prefix`.
+    pub fn new(style: Style, prefix: Trace, mut random: Random) -> Self {
+        Self {
+            trace: prefix,
+            work: 0,
+            transitions: 0,
+            visits: FxHashMap::default(),
+            state: Vec::new(),
+            queues: Queues::new(style),
+            habit: random.one_in(2).then(|| random.skewed_below(8) as u32),
+            random,
+            pending: Vec::new(),
+            recent_writes: vec![0; RECENT_WRITES],
+            last_novelty: 0,
+            last_sweep: None,
+        }
+    }
+}
+
+pub struct Walk<'a, 'p> {
+    pub machine: &'a mut Machine<'p>,
+    pub agenda: &'a mut Agenda,
+    pub experience: &'a mut Experience,
+    pub progress: Progress,
 }
 
 impl Walk<'_, '_> {
+    /// Goes on until the slice is spent, and tells whether the walk is over. It may take `limit` in all.
+    pub fn advance(mut self, slice: Slice, limit: u64) -> (Progress, bool) {
+        let (first_work, left) = (self.machine.work, limit.saturating_sub(self.progress.work));
+        // Taking up a large state costs enough to be worth a longer stay.
+        let end = slice.end.max(first_work + 8 * self.progress.state.len() as u64).min(first_work + left);
+        let is_running = if self.progress.work == 0 { self.start() } else { self.resume() };
+        let is_running = is_running && self.run(Slice { end, ..slice });
+        self.machine.work += 100;
+        self.progress.work += self.machine.work - first_work;
+        let is_over = !is_running || self.progress.work >= limit;
+        if !is_over {
+            self.progress.state = self.machine.store.changes();
+        } else if self.agenda.wants(Target::Deadlock) && !self.machine.deadlock().is_empty() {
+            // A cycle of waits never opens again, so it is enough to look at the end.
+            self.report(Target::Deadlock, []);
+        }
+        self.machine.store.undo(Mark::default());
+        (self.progress, is_over)
+    }
+
+    fn resume(&mut self) -> bool {
+        let Self { machine, progress, .. } = self;
+        machine.store.apply(&progress.state);
+        machine.work += progress.state.len() as u64;
+        (machine.breadth, machine.records_touches) = (progress.trace.breadth, false);
+        machine.choices.habit = progress.habit;
+        machine.choices.random = Some(Random(progress.random.below(usize::MAX) as u64));
+        true
+    }
+
     fn start(&mut self) -> bool {
-        let is_started = (0..4 * REDRAWS).any(|_| {
-            self.machine.store.undo(Mark::default());
-            self.machine.spawned.clear();
-            self.machine.choices.follow(&[]);
-            self.machine.start().is_ok()
-        });
+        let is_started = if self.progress.trace.moves.is_empty() {
+            self.resume() && self.draw_first_state()
+        } else {
+            Player::play_trace(self.machine, &self.progress.trace).is_ok() && self.resume()
+        };
         if is_started {
-            self.record(Act::Start);
+            self.machine.spawned = self.machine.running().collect();
             self.arrive(None, true);
         }
         is_started
     }
 
-    /// Gives the number of transitions.
-    fn run(&mut self, slice: Slice) -> u64 {
-        let (mut transitions, mut at_last_sweep) = (0, u64::MAX);
+    fn draw_first_state(&mut self) -> bool {
+        let is_found = (0..4 * REDRAWS).any(|_| {
+            self.machine.store.undo(Mark::default());
+            self.machine.choices.follow(&[]);
+            self.machine.start().is_ok()
+        });
+        if is_found {
+            self.record(Act::Start);
+        }
+        is_found
+    }
+
+    /// Whether there is more to come.
+    fn run(&mut self, slice: Slice) -> bool {
         while !slice.is_over(self.machine) {
             self.machine.store.compact_since(Mark::default());
             self.machine.work += 4;
-            match self.queues.next(&mut self.walker.random) {
-                Some(entrant) if self.advance(entrant.thread) => {
-                    let next = self.machine.control(entrant.thread).map(|(_, pc)| pc);
-                    self.queues.moved(entrant, next, &mut self.walker.random);
-                    transitions += 1;
+            let (before, transitions) = (self.machine.store.mark(), self.progress.transitions);
+            if transitions - self.progress.last_novelty > BOREDOM + 4 * self.progress.queues.admitted {
+                return false;
+            }
+            match self.progress.queues.next(&mut self.progress.random) {
+                Some(entrant) if self.take_transition(entrant.thread) => {
+                    let (next, is_novel) =
+                        (self.machine.control(entrant.thread).map(|(_, pc)| pc), self.take_stock(before));
+                    let Progress { queues, random, visits, .. } = &mut self.progress;
+                    if let Some(next) = next.filter(|_| transitions < SEPARATE_MOVES as u64) {
+                        *visits.entry(next).or_default() += 1;
+                    }
+                    queues.moved(entrant, next, is_novel, random);
                 }
-                Some(entrant) => self.queues.stalled(entrant),
-                None if at_last_sweep != transitions || self.tick() => {
-                    at_last_sweep = transitions;
-                    self.queues.retry(usize::MAX);
+                Some(entrant) => self.progress.queues.stalled(entrant),
+                None if self.progress.last_sweep != Some(transitions) || self.tick() => {
+                    self.progress.last_sweep = Some(transitions);
+                    self.progress.queues.retry(usize::MAX);
                 }
-                None => break,
+                None => return false,
             }
         }
-        // A cycle of waits never opens again, so it is enough to look at the end.
-        if self.agenda.wants(Target::Deadlock) && !self.machine.deadlock().is_empty() {
-            self.report(Target::Deadlock, []);
+        true
+    }
+
+    /// Counts a transition, and tells whether it wrote something new.
+    fn take_stock(&mut self, before: Mark) -> bool {
+        let (progress, store) = (&mut self.progress, &self.machine.store);
+        progress.transitions += 1;
+        for slot in store.written_since(before) {
+            let hash = FxBuildHasher.hash_one((slot, store.get(slot)));
+            let check = (hash >> 32) as u32;
+            if std::mem::replace(&mut progress.recent_writes[hash as usize % RECENT_WRITES], check) != check {
+                progress.last_novelty = progress.transitions;
+            }
         }
-        transitions
+        progress.last_novelty == progress.transitions
     }
 
     fn tick(&mut self) -> bool {
@@ -130,7 +182,7 @@ impl Walk<'_, '_> {
     }
 
     /// Takes one transition of a thread, if it can.
-    fn advance(&mut self, thread: ThreadId) -> bool {
+    fn take_transition(&mut self, thread: ThreadId) -> bool {
         let (before, habit) = (self.machine.store.mark(), self.machine.choices.habit);
         let mut has_moved = false;
         for draws_left in (0..REDRAWS).rev() {
@@ -152,14 +204,14 @@ impl Walk<'_, '_> {
         self.machine.spawned.clear();
         let result = self.machine.step(thread, Watch::Lead);
         let script = self.machine.choices.script();
-        if self.machine.step.rivals != 0 && self.walker.is_contended.insert(pc) {
-            self.walker.contended.push(pc);
+        if self.machine.step.rivals != 0 {
+            self.experience.note_contention(pc);
         }
         if let Some(target) = self.agenda.wanted_check(self.machine.failures(result)) {
             self.report(target, [Move { act: Act::Attempt(thread), script: script.clone() }]);
         }
         let is_final = is_last || script.is_empty();
-        if result.is_err() || self.machine.step.is_spurious && !self.queues.style.wakes_spuriously {
+        if result.is_err() || self.machine.step.is_spurious && !self.progress.queues.style.wakes_spuriously {
             if is_final && result.is_err() && self.machine.step.has_learnt() && self.machine.store.differs_from(before)
             {
                 self.record(Act::Attempt(thread));
@@ -188,20 +240,20 @@ impl Walk<'_, '_> {
 
     fn record(&mut self, act: Act) {
         let script = self.machine.choices.script();
-        if self.trace.moves.len() >= SEPARATE_MOVES
+        if self.progress.trace.moves.len() >= SEPARATE_MOVES
             && let Act::Run(thread, steps) = act
-            && let Some(Move { act: Act::Run(last, earlier), script: choices }) = self.trace.moves.last_mut()
+            && let Some(Move { act: Act::Run(last, earlier), script: choices }) = self.progress.trace.moves.last_mut()
             && *last == thread
         {
             *earlier += steps;
             choices.extend(script);
         } else {
-            self.trace.moves.push(Move { act, script });
+            self.progress.trace.moves.push(Move { act, script });
         }
     }
 
     fn report(&mut self, target: Target, more: impl IntoIterator<Item = Move>) {
-        let mut trace = self.trace.clone();
+        let mut trace = self.progress.trace.clone();
         trace.moves.extend(more);
         self.agenda.leads.push((target, trace));
     }
@@ -209,7 +261,7 @@ impl Walk<'_, '_> {
     /// Admits new threads, and looks at the new state.
     fn arrive(&mut self, moved: Option<ThreadId>, is_observed: bool) {
         let spawned = std::mem::take(&mut self.machine.spawned);
-        spawned.iter().for_each(|thread| self.queues.admit(*thread, &mut self.walker.random));
+        spawned.iter().for_each(|thread| self.progress.queues.admit(*thread, &mut self.progress.random));
         if is_observed {
             for (target, claim) in self.agenda.decided_properties(self.machine) {
                 self.report(target, [claim]);
@@ -222,7 +274,7 @@ impl Walk<'_, '_> {
 
     /// Compares the accesses that a thread is about to make with those of the others.
     fn look_ahead(&mut self, thread: ThreadId) {
-        self.pending.retain(|(other, _)| *other != thread);
+        self.progress.pending.retain(|(other, _)| *other != thread);
         let before = self.machine.store.mark();
         self.machine.choices.follow(&[]);
         self.machine.records_touches = true;
@@ -231,18 +283,18 @@ impl Walk<'_, '_> {
         self.machine.store.undo(before);
         let touches = if is_running { std::mem::take(&mut self.machine.step.touches) } else { Vec::new() };
         for touch in touches {
-            self.machine.work += self.pending.len() as u64 / 4;
-            for index in 0..self.pending.len() {
+            self.machine.work += self.progress.pending.len() as u64 / 4;
+            for index in 0..self.progress.pending.len() {
                 if let Some((target, attempts)) =
-                    self.agenda.race_behind(self.machine, [self.pending[index], (thread, touch)])
+                    self.agenda.race_behind(self.machine, [self.progress.pending[index], (thread, touch)])
                 {
                     self.report(target, attempts);
                 }
             }
-            if self.pending.len() >= MOST_PENDING {
-                self.pending.swap_remove(self.walker.random.below(MOST_PENDING));
+            if self.progress.pending.len() >= MOST_PENDING {
+                self.progress.pending.swap_remove(self.progress.random.below(MOST_PENDING));
             }
-            self.pending.push((thread, touch));
+            self.progress.pending.push((thread, touch));
         }
     }
 }

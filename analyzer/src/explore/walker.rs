@@ -1,0 +1,107 @@
+//! Plans the random walks, which reach the depths that a breadth-first search never will.
+
+use rustc_hash::FxHashSet;
+
+use super::style::Style;
+use super::walk::{Progress, Walk};
+use super::{Agenda, Slice};
+use crate::concrete::choices::Random;
+use crate::concrete::machine::Machine;
+use crate::concrete::trace::Trace;
+
+/// The most work that a walk of each level may take, and the level's share of all the work.
+const LEVELS: [(u64, u64); 5] = [(1 << 13, 1), (1 << 17, 1), (1 << 21, 1), (1 << 25, 1), (1 << 30, 4)];
+
+/// A walk of this much work that still finds new values shows that there are very many states.
+const LONG_WALK: u64 = 1 << 20;
+const MOST_KEPT_MOVES: usize = 400;
+
+/// What the walks have learnt about the program.
+#[derive(Default)]
+pub struct Experience {
+    /// The instructions that another thread was seen to conflict with.
+    contended: Vec<u32>,
+    is_contended: FxHashSet<u32>,
+    /// Each instruction that a walk has stopped at, with the magnitude of how often.
+    covered: FxHashSet<(u32, u32)>,
+    /// The walks that covered something new, for later ones to branch off from, as in coverage-guided fuzzing.
+    pioneers: Vec<Trace>,
+}
+
+impl Experience {
+    pub fn note_contention(&mut self, pc: u32) {
+        if self.is_contended.insert(pc) {
+            self.contended.push(pc);
+        }
+    }
+
+    fn learn(&mut self, walk: Progress) {
+        let known = self.covered.len();
+        self.covered.extend(walk.visits.iter().map(|(pc, count)| (*pc, count.ilog2().min(3))));
+        if self.covered.len() > known && (1..=MOST_KEPT_MOVES).contains(&walk.trace.moves.len()) {
+            self.pioneers.push(walk.trace);
+        }
+    }
+}
+
+#[derive(Default)]
+struct Level {
+    spent: u64,
+    /// How many transitions its last walk took, if there was one.
+    usual: Option<u64>,
+    suspended: Option<Progress>,
+}
+
+pub struct Walker {
+    random: Random,
+    levels: [Level; LEVELS.len()],
+    experience: Experience,
+}
+
+impl Walker {
+    pub fn new() -> Self {
+        Self { random: Random(0), levels: Default::default(), experience: Experience::default() }
+    }
+
+    pub fn work(&self) -> u64 {
+        self.levels.iter().map(|level| level.spent).sum()
+    }
+
+    pub fn is_far_out(&self) -> bool {
+        self.levels.iter().filter_map(|level| level.suspended.as_ref()).any(|walk| walk.work >= LONG_WALK)
+    }
+
+    /// Goes on with one walk, or begins one. The machine starts and ends blank.
+    pub fn advance(&mut self, machine: &mut Machine, agenda: &mut Agenda, slice: Slice) {
+        let index = (0..LEVELS.len()).min_by_key(|index| self.levels[*index].spent / LEVELS[*index].1).unwrap_or(0);
+        let first_work = machine.work;
+        let progress = self.levels[index].suspended.take().unwrap_or_else(|| self.plan(index));
+        let walk = Walk { machine, agenda, experience: &mut self.experience, progress };
+        let (progress, is_over) = walk.advance(slice, LEVELS[index].0);
+        let level = &mut self.levels[index];
+        if is_over {
+            level.usual = Some(progress.transitions);
+            self.experience.learn(progress);
+        } else {
+            level.suspended = Some(progress);
+        }
+        level.spent += machine.work - first_work;
+    }
+
+    fn plan(&mut self, level: usize) -> Progress {
+        let (random, experience) = (&mut self.random, &self.experience);
+        let style = match self.levels[level].usual {
+            None if level + 1 == LEVELS.len() => Style::one_after_another(),
+            usual => Style::new(random, usual.unwrap_or(LEVELS[level].0.min(1 << 14)), &experience.contended),
+        };
+        let widening = if random.one_in(2) { 0 } else { random.below(2 * level + 2).min(8) };
+        let mut prefix = Trace { moves: Vec::new(), breadth: Machine::DEFAULT_BREADTH << widening, loop_start: None };
+        if LEVELS[level].0 < 4 * LONG_WALK && !experience.pioneers.is_empty() && random.one_in(2) {
+            prefix = experience.pioneers
+                [experience.pioneers.len() - 1 - random.skewed_below(experience.pioneers.len())]
+            .clone();
+            prefix.moves.truncate(1 + random.below(prefix.moves.len()));
+        }
+        Progress::new(style, prefix, Random(random.below(usize::MAX) as u64))
+    }
+}
