@@ -178,7 +178,7 @@ impl Runner<'_, '_> {
             match turns.find_map(|index| Some((index, self.try_step(threads[index])?))) {
                 Some((_, Err(ending))) => return ending,
                 Some((index, Ok(()))) if self.machine.control(threads[index]).is_none() => {
-                    drop(threads.swap_remove(index))
+                    threads.swap_remove(index);
                 }
                 Some(_) => {}
                 None if self.look_for_deadlock() => return Ending::Faulted,

@@ -8,6 +8,8 @@ mod packing;
 mod search;
 mod shorten;
 mod style;
+#[cfg(test)]
+mod tests;
 mod walk;
 mod walker;
 
@@ -87,7 +89,7 @@ impl<'p> Prover<'p> {
     fn next_pass(&self) -> Option<Settings> {
         let Search { settings, stale_since, has_sampled, work, .. } = self.search;
         if let Some(since) = stale_since {
-            return (self.search.is_done() || work >= 2 * since).then_some(settings);
+            return (self.search.is_done() || work >= (2 * since).max(self.work / 4)).then_some(settings);
         }
         let widens = self.search.is_done() && has_sampled && settings.breadth < GREATEST_BREADTH;
         widens.then_some(Settings { breadth: 4 * settings.breadth, ..settings })
@@ -134,6 +136,7 @@ pub struct Explorer<'p> {
     /// How many states that search had expanded when its graph was last examined.
     examined: u32,
     walker: Walker,
+    takes_walks: bool,
     agenda: Agenda,
 }
 
@@ -145,6 +148,7 @@ impl<'p> Explorer<'p> {
             liveness: has_leadsto.then(|| Prover::new(Machine::new(program, liveness), true)),
             examined: 0,
             walker: Walker::new(),
+            takes_walks: true,
             agenda: Agenda::default(),
         }
     }
@@ -153,6 +157,11 @@ impl<'p> Explorer<'p> {
     pub fn without_reductions(mut self) -> Self {
         self.liveness.iter_mut().chain([&mut self.safety]).for_each(Prover::without_reductions);
         self
+    }
+
+    #[cfg(test)]
+    fn without_walks(self) -> Self {
+        Self { takes_walks: false, ..self }
     }
 
     /// Whether more work cannot help with the goals of the last call.
@@ -197,7 +206,7 @@ impl<'p> Explorer<'p> {
         let liveness_work = self.liveness.as_ref().map_or(0, |prover| prover.work);
         if self.has_liveness_work() && (!self.has_safety_work() || liveness_work < self.safety.work) {
             self.look_for_starvation(stop, outcome);
-        } else if self.safety.search.is_full() || self.walker.work() < self.share_of_walks() {
+        } else if self.safety.search.is_full() || self.takes_walks && self.walker.work() < self.share_of_walks() {
             let slice = Slice::new(&self.safety.machine, stop, (self.safety.work / 4).clamp(SLICE / 20, SLICE));
             self.walker.advance(&mut self.safety.machine, &mut self.agenda, slice);
         } else {

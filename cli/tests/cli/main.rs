@@ -3,6 +3,7 @@
 mod bad_input;
 mod compiled;
 mod options;
+mod replay;
 
 use std::process::Command;
 
