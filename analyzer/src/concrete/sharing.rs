@@ -84,33 +84,46 @@ impl Use {
 }
 
 #[derive(Default)]
-pub struct Uses(Vec<Use>);
+pub struct Uses {
+    entries: Vec<Use>,
+    is_crowd: bool,
+}
 
 impl Uses {
-    /// The entry that covers the access, if it had to grow.
+    /// The entry that covers the access, if it had to grow. Becoming a crowd starts a new revision, because what was
+    /// decided before rested on knowing the threads apart.
     #[inline]
-    fn learn(&mut self, mut new: Use) -> Option<Use> {
-        let position =
-            |uses: &[Use], new: &Use| uses.iter().position(|it| it.thread == new.thread && it.kind == new.kind);
-        let mut found = position(&self.0, &new);
-        if found.is_none() && self.0.len() >= MOST_USES {
+    fn learn(&mut self, mut new: Use, revision: &mut u64) -> Option<Use> {
+        // A crowd has one entry for each kind.
+        if self.is_crowd {
             new.thread = ANYONE;
-            found = position(&self.0, &new);
         }
-        let Some(found) = found else {
-            self.0.push(new);
-            return Some(new);
-        };
-        let old = &mut self.0[found];
-        let grows = old.locks & !new.locks != 0 || new.company & !old.company != 0 || new.progress > old.progress;
-        old.locks &= new.locks;
-        old.company |= new.company;
-        old.progress = old.progress.max(new.progress);
-        grows.then_some(*old)
+        if let Some(old) = self.entries.iter_mut().find(|it| it.thread == new.thread && it.kind == new.kind) {
+            let grows = old.locks & !new.locks != 0 || new.company & !old.company != 0 || new.progress > old.progress;
+            old.locks &= new.locks;
+            old.company |= new.company;
+            old.progress = old.progress.max(new.progress);
+            return grows.then_some(*old);
+        }
+        if self.entries.len() == MOST_USES {
+            self.make_crowd(revision);
+            return self.learn(new, revision).or(Some(new));
+        }
+        self.entries.push(new);
+        Some(new)
+    }
+
+    #[cold]
+    fn make_crowd(&mut self, revision: &mut u64) {
+        *revision += 1;
+        self.is_crowd = true;
+        for old in std::mem::take(&mut self.entries) {
+            self.learn(old, revision);
+        }
     }
 
     fn is_rivalled_by(&self, new: &Use) -> bool {
-        self.0.iter().any(|old| new.rivals(old))
+        self.entries.iter().any(|old| new.rivals(old))
     }
 }
 
@@ -199,10 +212,13 @@ impl Machine<'_> {
         let location = &mut self.objects.locations[id];
         // A lock or a queue is not its bytes.
         let object = (location.size <= 16).then_some(location.object);
-        if let Some(grown) = location.uses.learn(new) {
+        if let Some(grown) = location.uses.learn(new, &mut self.sharing.revision) {
             let mut matters = location.uses.is_rivalled_by(&grown);
             if let Some(object) = object.map(|object| &mut self.objects.all[object]) {
-                matters |= object.all_uses.learn(grown).is_some_and(|grown| object.wide_uses.is_rivalled_by(&grown));
+                matters |= object
+                    .all_uses
+                    .learn(grown, &mut self.sharing.revision)
+                    .is_some_and(|grown| object.wide_uses.is_rivalled_by(&grown));
             }
             self.sharing.revision += u64::from(matters);
         }
@@ -215,8 +231,8 @@ impl Machine<'_> {
         let is_watched = matches!(self.watch, Watch::Lead | Watch::Follow);
         let Some(new) = self.current_use(kind).filter(|_| is_watched) else { return Ok(()) };
         let object = &mut self.objects.all[id];
-        if let Some(grown) = object.wide_uses.learn(new) {
-            object.all_uses.learn(grown);
+        if let Some(grown) = object.wide_uses.learn(new, &mut self.sharing.revision) {
+            object.all_uses.learn(grown, &mut self.sharing.revision);
             self.sharing.revision += u64::from(object.all_uses.is_rivalled_by(&grown));
         }
         self.note(self.rivals_among(&self.objects.all[id].all_uses, &new), false)
@@ -248,7 +264,7 @@ impl Machine<'_> {
 
     #[inline]
     fn rivals_among(&self, uses: &Uses, next: &Use) -> u64 {
-        uses.0.iter().filter(|known| known.rivals(next)).fold(0, |rivals, known| rivals | self.could_make(known))
+        uses.entries.iter().filter(|known| known.rivals(next)).fold(0, |rivals, known| rivals | self.could_make(known))
     }
 
     /// The running thread, other than this one, that has to move for such an access to be made.

@@ -23,6 +23,8 @@ pub struct Store {
     slots: Vec<Value>,
     used: usize,
     trail: Vec<(Slot, Value)>,
+    /// All false, except while the trail is compacted.
+    seen: Vec<bool>,
     /// How many slots point into each object.
     pub(super) references: Table<ObjectId, u32>,
     /// The slots that hold a term of each symbol.
@@ -150,9 +152,10 @@ impl Store {
     }
 
     fn compact(&mut self, mark: Mark) {
-        let mut seen = vec![false; self.slots.len()];
+        self.seen.resize(self.slots.len(), false);
         let mut recent = self.trail.split_off(mark.0);
-        recent.retain(|(slot, _)| !std::mem::replace(&mut seen[*slot as usize], true));
+        recent.retain(|(slot, _)| !std::mem::replace(&mut self.seen[*slot as usize], true));
+        recent.iter().for_each(|(slot, _)| self.seen[*slot as usize] = false);
         self.trail.append(&mut recent);
     }
 }

@@ -53,7 +53,7 @@ impl Machine<'_> {
         match blocker {
             Blocker::Lock(lock) => match self.owner(lock) {
                 Some(owner) => [owner].into_iter().collect(),
-                None => self.threads.all.ids().filter(|thread| self.holds(*thread, lock)).collect(),
+                None => self.known_threads().filter(|thread| self.holds(*thread, lock)).collect(),
             },
             Blocker::Thread(thread) => [thread].into_iter().collect(),
             Blocker::Condition => SmallVec::new(),
@@ -126,8 +126,8 @@ impl Machine<'_> {
     }
 
     fn waiters(&mut self, queue: Value) -> Vec<u32> {
-        self.work += self.threads.all.len() as u64 / 2;
-        self.threads.all.ids().filter(|thread| self.field(*thread, Field::Queue) == queue).map(|it| it.0).collect()
+        self.work += self.known_threads().len() as u64 / 2;
+        self.known_threads().filter(|thread| self.field(*thread, Field::Queue) == queue).map(|it| it.0).collect()
     }
 
     pub(super) fn enqueue(&mut self, queue: Value, is_ordered: bool) -> Flow<()> {

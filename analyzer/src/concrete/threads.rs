@@ -62,7 +62,7 @@ pub(super) struct Threads {
     pub all: Table<ThreadId, Thread>,
     pub frames: Table<FrameId, Frame>,
     pub members: Table<GroupId, Vec<ThreadId>>,
-    /// The slot with the bits of the threads that have started.
+    /// The slot with the bits of the threads that have started. The next has one more than the greatest of them.
     pub started: Slot,
     /// The slots that count how often a thread holds a lock shared.
     pub shares: FxHashMap<(LocationId, ThreadId), Slot>,
@@ -75,7 +75,7 @@ impl Threads {
     pub const NO_FRAME: FrameId = FrameId(u32::MAX);
 
     pub fn new(program: &Program, store: &mut Store) -> Self {
-        Self { members: program.threads.map(|_| Vec::new()), started: store.reserve(1), ..Self::default() }
+        Self { members: program.threads.map(|_| Vec::new()), started: store.reserve(2), ..Self::default() }
     }
 
     #[inline]
@@ -141,12 +141,12 @@ impl Machine<'_> {
     }
 
     pub fn running(&self) -> impl Iterator<Item = ThreadId> {
-        self.threads.all.ids().filter(|thread| self.control(*thread).is_some())
+        self.known_threads().filter(|thread| self.control(*thread).is_some())
     }
 
-    /// One more than the greatest thread of any state so far.
-    pub fn thread_count(&self) -> usize {
-        self.threads.all.len()
+    /// All that have started, and some that have not.
+    pub fn known_threads(&self) -> impl ExactSizeIterator<Item = ThreadId> + use<> {
+        (0..self.store.count(self.threads.started + 1) as u32).map(ThreadId)
     }
 
     pub fn group_of(&self, thread: ThreadId) -> Option<(GroupId, u32)> {
@@ -346,6 +346,7 @@ impl Machine<'_> {
     pub(super) fn launch(&mut self, thread: ThreadId, function: FunctionId, arguments: &[Value]) -> Flow<()> {
         let (parent, place, watch) = (self.thread, (self.frame, self.pc), std::mem::take(&mut self.watch));
         self.store.update(self.threads.started, |started| started | thread.bit() as i64);
+        self.store.update(self.threads.started + 1, |count| count.max(i64::from(thread.0) + 1));
         self.switch_to(thread, (Threads::NO_FRAME, 0));
         let (code, events) = (self.code.clone(), self.events.take());
         // No other thread knows the new one's variables yet, so of the watch only its ban on choices is kept.

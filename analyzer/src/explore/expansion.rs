@@ -133,7 +133,7 @@ impl Expansion {
     fn take_turns(&mut self, context: &mut Context, state: StateId) -> bool {
         self.threads.clear();
         self.threads.extend(context.machine.running());
-        context.machine.work += context.machine.thread_count() as u64 / 4;
+        context.machine.work += context.machine.known_threads().len() as u64 / 4;
         for index in 0..self.threads.len() {
             let thread = self.threads[index];
             let likeness = context.machine.likeness(thread).filter(|_| context.settings.skips_orders);

@@ -37,6 +37,8 @@ pub struct Style {
     /// A thread that comes to this instruction drops to the last rank, once in so many times.
     pause: Option<(u32, usize)>,
     pub wakes_spuriously: bool,
+    /// A thread waits rather than take a step that leads straight to its exit or a false assumption.
+    pub avoids_ends: bool,
 }
 
 impl Style {
@@ -54,6 +56,7 @@ impl Style {
             change_period: if random.one_in(3) { 1 + usual as usize / (1 + random.below(3)) } else { usize::MAX },
             pause: pauses.then(|| (contended[random.below(contended.len())], [1, 1, 2, 8][random.below(4)])),
             wakes_spuriously: random.one_in(4),
+            avoids_ends: random.one_in(3),
         }
     }
 
@@ -69,6 +72,7 @@ impl Style {
             change_period: usize::MAX,
             pause: None,
             wakes_spuriously: false,
+            avoids_ends: false,
         }
     }
 }

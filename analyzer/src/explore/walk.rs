@@ -19,8 +19,12 @@ const REDRAWS: usize = 5;
 /// Up to this many moves are kept apart, so that each can be left out when the trace is shortened.
 const SEPARATE_MOVES: usize = 500;
 const MOST_PENDING: usize = 96;
+/// The machine never forgets a thread, so a walk that would start them without end has to stop.
+const MOST_SPAWNS: u64 = 1 << 15;
 /// A walk is over after this many transitions that wrote nothing new, and a few more for each thread.
 const BOREDOM: u64 = 400;
+/// What a walk may take beyond its limit, so that each of very many threads gets to move.
+const WORK_PER_THREAD: u64 = 40;
 const RECENT_WRITES: usize = 1 << 10;
 
 /// All that there is to a walk while the machine does something else.
@@ -41,6 +45,7 @@ pub struct Progress {
     last_novelty: u64,
     /// When all stalled threads were last given another try.
     last_sweep: Option<u64>,
+    spawns: u64,
 }
 
 impl Progress {
@@ -59,6 +64,7 @@ impl Progress {
             recent_writes: vec![0; RECENT_WRITES],
             last_novelty: 0,
             last_sweep: None,
+            spawns: 0,
         }
     }
 }
@@ -73,10 +79,14 @@ pub struct Walk<'a, 'p> {
 impl Walk<'_, '_> {
     /// Goes on until the slice is spent, and tells whether the walk is over. It may take `limit` in all.
     pub fn advance(mut self, slice: Slice, limit: u64) -> (Progress, bool) {
-        let (first_work, left) = (self.machine.work, limit.saturating_sub(self.progress.work));
-        // Taking up a large state costs enough to be worth a longer stay.
-        let end = slice.end.max(first_work + 8 * self.progress.state.len() as u64).min(first_work + left);
+        let before = self.machine.work;
         let is_running = if self.progress.work == 0 { self.start() } else { self.resume() };
+        // Taking up a large state does not count against the limit, and is worth a longer stay.
+        let (first_work, limit) = (self.machine.work, limit + WORK_PER_THREAD * self.progress.queues.admitted);
+        let end = slice
+            .end
+            .max(first_work + 4 * (first_work - before))
+            .min(first_work + limit.saturating_sub(self.progress.work));
         let is_running = is_running && self.run(Slice { end, ..slice });
         self.machine.work += 100;
         self.progress.work += self.machine.work - first_work;
@@ -132,14 +142,19 @@ impl Walk<'_, '_> {
             self.machine.store.compact_since(Mark::default());
             self.machine.work += 4;
             let (before, transitions) = (self.machine.store.mark(), self.progress.transitions);
-            if transitions - self.progress.last_novelty > BOREDOM + 4 * self.progress.queues.admitted {
+            if transitions - self.progress.last_novelty > BOREDOM + 4 * self.progress.queues.admitted
+                || self.progress.spawns > MOST_SPAWNS
+            {
                 return false;
             }
             match self.progress.queues.next(&mut self.progress.random) {
                 Some(entrant) if self.take_transition(entrant.thread) => {
                     let (next, is_novel) =
                         (self.machine.control(entrant.thread).map(|(_, pc)| pc), self.take_stock(before));
-                    let Progress { queues, random, visits, .. } = &mut self.progress;
+                    let Progress { queues, random, visits, trace, .. } = &mut self.progress;
+                    if let Some(next) = next {
+                        self.experience.note_arrival(next, trace);
+                    }
                     if let Some(next) = next.filter(|_| transitions < SEPARATE_MOVES as u64) {
                         *visits.entry(next).or_default() += 1;
                     }
@@ -224,11 +239,10 @@ impl Walk<'_, '_> {
         let (more, halt) = self.machine.follow();
         let failure =
             if let Some(Halt::Failed(check)) = halt { self.agenda.wanted_check([check].into_iter()) } else { None };
-        if !is_final
-            && failure.is_none()
-            && matches!(halt, Some(Halt::Exited | Halt::Failed(_) | Halt::Cut(_) | Halt::Assumed))
-        {
-            return None;
+        let is_dead_end = matches!(halt, Some(Halt::Exited | Halt::Failed(_) | Halt::Cut(_) | Halt::Assumed));
+        if is_dead_end && failure.is_none() && (!is_final || self.progress.queues.style.avoids_ends) {
+            self.machine.store.undo(before);
+            return is_final.then_some(false);
         }
         self.record(Act::Run(thread, 1 + more));
         if let Some(target) = failure {
@@ -261,6 +275,7 @@ impl Walk<'_, '_> {
     /// Admits new threads, and looks at the new state.
     fn arrive(&mut self, moved: Option<ThreadId>, is_observed: bool) {
         let spawned = std::mem::take(&mut self.machine.spawned);
+        self.progress.spawns += moved.map_or(0, |_| spawned.len() as u64);
         spawned.iter().for_each(|thread| self.progress.queues.admit(*thread, &mut self.progress.random));
         if is_observed {
             for (target, claim) in self.agenda.decided_properties(self.machine) {

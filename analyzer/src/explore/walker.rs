@@ -14,7 +14,7 @@ const LEVELS: [(u64, u64); 5] = [(1 << 13, 1), (1 << 17, 1), (1 << 21, 1), (1 <<
 
 /// A walk of this much work that still finds new values shows that there are very many states.
 const LONG_WALK: u64 = 1 << 20;
-const MOST_KEPT_MOVES: usize = 400;
+const MOST_KEPT_MOVES: usize = 2000;
 
 /// What the walks have learnt about the program.
 #[derive(Default)]
@@ -26,6 +26,9 @@ pub struct Experience {
     covered: FxHashSet<(u32, u32)>,
     /// The walks that covered something new, for later ones to branch off from, as in coverage-guided fuzzing.
     pioneers: Vec<Trace>,
+    /// The most instructions that one walk has stopped at, and the last walk to do so.
+    widest: usize,
+    champion: Option<Trace>,
 }
 
 impl Experience {
@@ -35,12 +38,38 @@ impl Experience {
         }
     }
 
-    fn learn(&mut self, walk: Progress) {
+    /// The first walk that gets to an instruction is kept up to there.
+    pub fn note_arrival(&mut self, pc: u32, trace: &Trace) {
+        if self.covered.insert((pc, 0)) {
+            self.keep(trace);
+        }
+    }
+
+    fn learn(&mut self, walk: &Progress) {
         let known = self.covered.len();
         self.covered.extend(walk.visits.iter().map(|(pc, count)| (*pc, count.ilog2().min(3))));
-        if self.covered.len() > known && (1..=MOST_KEPT_MOVES).contains(&walk.trace.moves.len()) {
-            self.pioneers.push(walk.trace);
+        if self.covered.len() > known || walk.visits.len() > self.widest {
+            self.keep(&walk.trace);
         }
+        if walk.visits.len() >= self.widest && (1..=MOST_KEPT_MOVES).contains(&walk.trace.moves.len()) {
+            (self.widest, self.champion) = (walk.visits.len(), Some(walk.trace.clone()));
+        }
+    }
+
+    fn keep(&mut self, trace: &Trace) {
+        if (1..=MOST_KEPT_MOVES).contains(&trace.moves.len()) {
+            self.pioneers.push(trace.clone());
+        }
+    }
+
+    /// All or a part of an earlier walk, the later ones more likely.
+    fn prefix(&self, random: &mut Random) -> Option<Trace> {
+        let pioneer = self.pioneers.iter().rev().nth(random.skewed_below(self.pioneers.len()));
+        let mut prefix = self.champion.as_ref().filter(|_| random.one_in(3)).or(pioneer)?.clone();
+        if random.one_in(2) {
+            prefix.moves.truncate(1 + random.below(prefix.moves.len()));
+        }
+        Some(prefix)
     }
 }
 
@@ -81,7 +110,7 @@ impl Walker {
         let level = &mut self.levels[index];
         if is_over {
             level.usual = Some(progress.transitions);
-            self.experience.learn(progress);
+            self.experience.learn(&progress);
         } else {
             level.suspended = Some(progress);
         }
@@ -95,13 +124,9 @@ impl Walker {
             usual => Style::new(random, usual.unwrap_or(LEVELS[level].0.min(1 << 14)), &experience.contended),
         };
         let widening = if random.one_in(2) { 0 } else { random.below(2 * level + 2).min(8) };
-        let mut prefix = Trace { moves: Vec::new(), breadth: Machine::DEFAULT_BREADTH << widening, loop_start: None };
-        if LEVELS[level].0 < 4 * LONG_WALK && !experience.pioneers.is_empty() && random.one_in(2) {
-            prefix = experience.pioneers
-                [experience.pioneers.len() - 1 - random.skewed_below(experience.pioneers.len())]
-            .clone();
-            prefix.moves.truncate(1 + random.below(prefix.moves.len()));
-        }
+        let fresh = Trace { moves: Vec::new(), breadth: Machine::DEFAULT_BREADTH << widening, loop_start: None };
+        let branches = self.levels[level].usual.is_some() && random.one_in(2);
+        let prefix = experience.prefix(random).filter(|_| branches).unwrap_or(fresh);
         Progress::new(style, prefix, Random(random.below(usize::MAX) as u64))
     }
 }

@@ -128,3 +128,10 @@ inline unsigned short htons(unsigned short value) { return __builtin_bswap16(val
 inline unsigned short ntohs(unsigned short value) { return __builtin_bswap16(value); }
 inline unsigned htonl(unsigned value) { return __builtin_bswap32(value); }
 inline unsigned ntohl(unsigned value) { return __builtin_bswap32(value); }
+
+inline int ffs(unsigned word) {
+  if (!word) return 0;
+  unsigned bit = word & -word;
+  return 1 + !!(bit & 0xaaaaaaaa) + 2 * !!(bit & 0xcccccccc) + 4 * !!(bit & 0xf0f0f0f0) + 8 * !!(bit & 0xff00ff00)
+         + 16 * !!(bit & 0xffff0000);
+}
