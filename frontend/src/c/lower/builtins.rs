@@ -77,6 +77,9 @@ impl<'a> Lowerer<'a> {
                     arguments.iter().filter_map(|word| word.node.name()).any(|word| self.sources.mentions(word)),
                 );
             }
+            ("__initialised_kind_offset", []) if self.is_in_model() => {
+                return Ok(Some(Value::constant(int, self.mutex_kind_offset).into()));
+            }
             // The texts that a model passes are for the user, and need no memory.
             _ if self.is_in_model() && name.starts_with("__") && self.reported_text(arguments).is_some() => {
                 return self.intrinsic_with_text(name, arguments).map(Some);

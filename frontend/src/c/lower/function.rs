@@ -128,6 +128,17 @@ impl<'a> Lowerer<'a> {
         let Routine { name, definition, .. } = self.symbols.routines[routine];
         definition
             .filter(|definition| definition.unit == self.sources.model_unit() || !models::overrides_definition(name))
+            .filter(|definition| !self.is_header_wrapper(name, definition))
+    }
+
+    /// Headers define some variadic library functions, such as `error`, inline, only to pass their arguments on.
+    fn is_header_wrapper(&self, name: &str, definition: &Definition) -> bool {
+        definition.is_inline
+            && models::effects::Entry::find(name).is_some()
+            && self
+                .sources
+                .words(self.sources.site(definition.unit, definition.syntax.span))
+                .any(|word| word == "__builtin_va_arg_pack")
     }
 
     pub(super) fn function_address(&mut self, routine: RoutineId) -> Expr {

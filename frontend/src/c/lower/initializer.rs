@@ -10,8 +10,8 @@ use super::expression::Syntax;
 use super::graph::NO_VARIABLE;
 use super::object::{Name, Object, Operand, Root, Value};
 use super::{Lowerer, Mode, Outcome};
-use crate::c::layout;
 use crate::c::types::{Kind, Length, Type};
+use crate::c::{layout, models};
 use crate::ir::{Base, Expr, Initial, Op, Scalar, Storage, VariableId};
 
 const MAX_REPEATED_PARTS: u64 = 1 << 20;
@@ -50,6 +50,14 @@ impl Level {
             Kind::Record(_) => Some(self.object.field(self.object.ty.layout()?.fields.get(self.index as usize)?)),
             _ => (self.index == 0).then(|| self.object.clone()),
         }
+    }
+
+    fn is_at_mutex_kind(&self) -> bool {
+        let Some(layout) = self.object.ty.layout() else { return false };
+        models::MUTEX_KIND_MEMBERS
+            .iter()
+            .filter_map(|name| layout.path_to(name))
+            .any(|path| path == [self.index as usize])
     }
 
     fn advance(&mut self) {
@@ -270,6 +278,11 @@ impl<'a> Lowerer<'a> {
                     operand = self
                         .at(syntax, |this| this.value_here(operand).and_then(|value| this.convert(value, &target.ty)))?
                         .into();
+                }
+                if matches!(&operand, Operand::Value(value) if value.expr != Expr::constant(0))
+                    && let Some(mutex) = levels.last().filter(|level| level.is_at_mutex_kind())
+                {
+                    self.mutex_kind_offset = target.offset - mutex.object.offset;
                 }
                 parts.push((Object { ty: target.ty.unqualified(), ..target }, self.snapshot(operand)?));
                 break;

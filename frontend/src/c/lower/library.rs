@@ -1,47 +1,37 @@
 //! Calls of the functions that the table of effects describes.
 
-use super::conversion::input;
+use super::conversion::wrap;
 use super::object::{Name, Value};
 use super::symbols::RoutineId;
 use super::{Lowerer, Mode, Outcome};
-use crate::c::models::effects::{Amount, Effect, Entry, Reach, Returns};
-use crate::c::models::format::{self, Conversion};
+use crate::c::models::effects::{Amount, Effect, Entry, Reach, Returns, Target};
+use crate::c::models::format::{self, Conversion, UNLIMITED};
+use crate::c::models::{ENVIRONMENT, ENVIRONMENT_WRITERS};
 use crate::c::types::Type;
 use crate::ir::{
     BinaryOp, Builtin, CheckKind, Contents, Expr, Extent, Int, LibraryCall, Op, Pointer, Region, Scalar, Shape, Storage,
 };
 
 /// A call that is being described.
-struct Call {
-    entry: &'static Entry,
-    arguments: Vec<Value>,
-    described: LibraryCall,
+pub(super) struct Call {
+    pub entry: &'static Entry,
+    pub arguments: Vec<Value>,
+    pub described: LibraryCall,
+}
+
+/// As far as the call may go, where nothing says how far that is. Its `bounds` check stays open.
+fn unlimited() -> Extent {
+    Extent::AtMost(Expr::constant(UNLIMITED))
 }
 
 impl Call {
-    fn unknown(&self, scalar: Scalar) -> Expr {
-        Expr::Unknown(scalar, format!("the result of `{}`", self.described.name).into())
-    }
-
-    /// One of the two, by a choice that is not followed.
-    fn either(&self, first: Expr, second: Expr) -> Expr {
-        Expr::If(Box::new(self.unknown(Scalar::Bool)), Box::new(first), Box::new(second))
-    }
-
-    fn unknown_between(&self, low: Expr, high: Expr) -> Expr {
-        let below = Expr::binary(BinaryOp::Subtract, low.clone(), Expr::constant(1));
-        let count = Expr::binary(BinaryOp::Subtract, high, below);
-        let any = self.unknown(Scalar::Int { bytes: 8, signed: false });
-        Expr::binary(BinaryOp::Add, Expr::binary(BinaryOp::Remainder, any, count), low)
-    }
-
-    fn amount(&self, amount: &Amount, greatest: &Int) -> Expr {
+    pub fn amount(&self, amount: &Amount, greatest: &Int) -> Expr {
         match *amount {
             Amount::Number(number) => Expr::constant(number),
             Amount::Greatest => Expr::Constant(greatest.clone()),
             Amount::Argument(index) => self.arguments[index].expr.clone(),
-            Amount::Product(left, right) => {
-                Expr::binary(BinaryOp::Multiply, self.arguments[left].expr.clone(), self.arguments[right].expr.clone())
+            Amount::Product(ref left, ref right) => {
+                Expr::binary(BinaryOp::Multiply, self.amount(left, greatest), self.amount(right, greatest))
             }
         }
     }
@@ -81,9 +71,7 @@ impl Lowerer<'_> {
         };
         let mut call = Call { entry, arguments, described };
         entry.effects.iter().enumerate().for_each(|(index, effect)| self.describe(&mut call, index, effect));
-        if let Some(state) = entry.state {
-            call.described.writes.push((self.hidden_state(state), Contents::Unwritten));
-        }
+        self.describe_hidden(&mut call);
         if name == "fprintf" && given[0].site.is_some_and(|stream| self.sources.words(stream).eq(["stdout"])) {
             call.described.arguments.remove(0);
             call.described.builtin = Some(Builtin::Printf);
@@ -105,27 +93,51 @@ impl Lowerer<'_> {
         if !entry.is_pure {
             self.clobber_errno()?;
         }
-        if matches!(entry.returns, Returns::Exits) {
-            self.call_model("exit", vec![Value::constant(self.model.int(), 1).into()])?;
+        let exit = |this: &mut Self| this.call_model("exit", Vec::new());
+        match entry.returns {
+            Returns::Exits => exit(self)?,
+            Returns::ExitsIf(status) => {
+                let fails = self.truth(call.arguments[status].clone())?;
+                self.when(fails, exit)?;
+            }
+            _ => {}
         }
         Ok(Some(value))
     }
 
-    fn undeclared_result(&self, returns: &Returns) -> Type {
-        match returns {
-            Returns::Argument(_) | Returns::Inside { .. } | Returns::Owned { .. } => {
-                self.model.pointer(self.model.char())
+    pub(super) fn changes_environment(&self) -> bool {
+        ENVIRONMENT_WRITERS.iter().any(|writer| self.sources.mentions(writer))
+    }
+
+    /// What the call does to the library's own state.
+    fn describe_hidden(&mut self, call: &mut Call) {
+        let entry = call.entry;
+        let returns_buffer =
+            matches!(&entry.returns, Returns::Pointer { targets, .. } if targets.contains(&Target::Owned));
+        for state in &entry.states {
+            let region = self.hidden_state(state);
+            // It overwrites an earlier call's result, which some thread may still be reading.
+            if returns_buffer {
+                let start = Pointer { value: Expr::Foreign, null: None, bounds: None };
+                call.described
+                    .writes
+                    .push((Region { start, extent: Extent::Rest, ..region.clone() }, Contents::Unwritten));
             }
-            Returns::Between { high: Amount::Greatest | Amount::Argument(_), .. } => self.model.size_type(true),
-            Returns::Float => self.model.float(8),
-            _ => self.model.int(),
+            call.described.writes.push((region, Contents::Unwritten));
+        }
+        if entry.reads_environment && self.changes_environment() {
+            call.described.reads.push(self.hidden_state(ENVIRONMENT));
+        }
+        let kept = entry.keeps.map(|index| &call.arguments[index]);
+        if kept.is_some_and(|kept| kept.expr != Expr::constant(0) && kept.literal().is_none()) {
+            self.assume(format!("The program leaves alone the memory that `{}` keeps.", call.described.name));
         }
     }
 
     fn describe(&mut self, call: &mut Call, index: usize, effect: &Effect) {
         let argument = call.arguments[index].clone();
         match effect {
-            Effect::None | Effect::StoresEnd | Effect::StoresOwned => {}
+            Effect::None | Effect::StoresEnd | Effect::Stores(_) => {}
             Effect::Handle => {
                 let check =
                     self.check(CheckKind::Null, self.here, "`{}` is not null", &[argument.site.unwrap_or(self.here)]);
@@ -136,16 +148,26 @@ impl Lowerer<'_> {
                 let pointee = argument.ty.pointee().filter(|ty| !ty.is_void()).and_then(Type::size);
                 let extent = match reach {
                     Reach::String => Extent::String,
-                    Reach::Pointee => pointee.map_or(Extent::Rest, |size| Extent::Bytes(Expr::constant(size))),
-                    Reach::Rest => Extent::Rest,
+                    Reach::Pointee => pointee.map_or_else(unlimited, |size| Extent::Bytes(Expr::constant(size))),
+                    Reach::Unlimited => unlimited(),
                     Reach::Exactly(amount) => Extent::Bytes(call.amount(amount, &Int::ZERO)),
                     Reach::AtMost(amount) => Extent::AtMost(call.amount(amount, &Int::ZERO)),
                 };
                 self.touch(call, &argument, extent, *writes, *is_optional);
             }
-            Effect::Request => self.describe_formatted(call, index, effect),
-            Effect::Printf | Effect::Scanf | Effect::ListPrintf => {
-                self.touch(call, &argument, Extent::String, None, matches!(call.entry.returns, Returns::Exits));
+            Effect::Request => {
+                if call.arguments[index + 1..].iter().any(|extra| extra.expr.as_constant().is_none()) {
+                    let name = &call.described.name;
+                    self.assume(format!("`{name}` touches only what its arguments of pointer type point to."));
+                }
+                self.describe_formatted(call, index, effect);
+            }
+            Effect::Printf { is_optional } | Effect::ListPrintf { is_optional } => {
+                self.touch(call, &argument, Extent::String, None, *is_optional);
+                self.describe_formatted(call, index, effect);
+            }
+            Effect::Scanf(_) => {
+                self.touch(call, &argument, Extent::String, None, false);
                 self.describe_formatted(call, index, effect);
             }
         }
@@ -153,9 +175,10 @@ impl Lowerer<'_> {
 
     fn describe_formatted(&mut self, call: &mut Call, format: usize, effect: &Effect) {
         let (text, rest) = (call.arguments[format].literal(), call.arguments[format + 1..].to_vec());
-        let conversions = text
-            .and_then(|text| if *effect == Effect::Scanf { format::scanned(&text) } else { format::printed(&text) });
-        if *effect == Effect::ListPrintf {
+        let scanned = if let Effect::Scanf(contents) = effect { Some(*contents) } else { None };
+        let conversions =
+            text.and_then(|text| if scanned.is_some() { format::scanned(&text) } else { format::printed(&text) });
+        if matches!(effect, Effect::ListPrintf { .. }) {
             if conversions.is_none_or(|list| list.iter().any(|conversion| *conversion != Conversion::Value)) {
                 let name = &call.described.name;
                 self.assume(format!(
@@ -166,7 +189,9 @@ impl Lowerer<'_> {
         }
         for (position, argument) in rest.iter().enumerate().filter(|(_, argument)| argument.ty.pointee().is_some()) {
             let is_text = argument.ty.pointee().is_some_and(|ty| ty.size() == Some(1));
-            let guess = if is_text && *effect == Effect::Printf {
+            let guess = if is_text && conversions.is_none() && matches!(effect, Effect::Printf { .. }) {
+                let name = &call.described.name;
+                self.assume(format!("A format of `{name}` that cannot be read here has no `%hhn`."));
                 Conversion::ReadsString(None)
             } else {
                 Conversion::WritesAnything
@@ -178,14 +203,18 @@ impl Lowerer<'_> {
                 Conversion::Value => continue,
                 Conversion::ReadsString(None) => (Extent::String, None),
                 Conversion::ReadsString(Some(most)) => (Extent::AtMost(Expr::constant(most)), None),
-                Conversion::ReadsCounted => (Extent::AtMost(rest[position.saturating_sub(1)].expr.clone()), None),
+                Conversion::ReadsCounted => {
+                    // A negative precision is no limit.
+                    let precision = rest[position.saturating_sub(1)].expr.clone();
+                    (Extent::AtMost(wrap(Scalar::Int { bytes: 4, signed: false }, precision)), None)
+                }
                 Conversion::WritesString(None) => (Extent::String, Some(Contents::Unknown)),
                 Conversion::WritesString(Some(most)) => (Extent::AtMost(Expr::constant(most)), Some(Contents::Unknown)),
                 Conversion::WritesScalar(width) => {
-                    let contents = if *effect == Effect::Scanf { Contents::Input } else { Contents::Unknown };
-                    (Extent::Bytes(Expr::constant(width.bytes(self.model))), Some(contents))
+                    (Extent::Bytes(Expr::constant(width.bytes(self.model))), Some(Contents::Unknown))
                 }
-                Conversion::WritesAnything => (Extent::Rest, Some(Contents::Unknown)),
+                Conversion::ScansScalar(width) => (Extent::Bytes(Expr::constant(width.bytes(self.model))), scanned),
+                Conversion::WritesAnything => (unlimited(), Some(Contents::Unknown)),
             };
             self.touch(call, argument, extent, writes, conversions.is_none());
         }
@@ -218,56 +247,5 @@ impl Lowerer<'_> {
             access,
             is_optional: false,
         }
-    }
-
-    /// An expression that covers every result.
-    fn covering(&self, call: &Call, scalar: Scalar) -> Expr {
-        let or_null =
-            |pointer, may_be_null| if may_be_null { call.either(Expr::constant(0), pointer) } else { pointer };
-        let is_address = scalar == self.program.pointer;
-        match &call.entry.returns {
-            Returns::Argument(index) if is_address => call.arguments[*index].expr.clone(),
-            Returns::Inside { argument, may_be_null } if is_address => {
-                or_null(self.somewhere_in(call, *argument), *may_be_null)
-            }
-            Returns::Owned { may_be_null } if is_address => or_null(Expr::Foreign, *may_be_null),
-            Returns::Between { low, high, is_input } if matches!(scalar, Scalar::Int { .. }) => {
-                let greatest = Scalar::Int { bytes: scalar.size() as u8, signed: true }
-                    .range()
-                    .map_or(Int::ZERO, |(_, high)| high);
-                let (low, high) = (Expr::constant(*low), call.amount(high, &(greatest - 1)));
-                let is_negative = |bound: &Expr| bound.as_constant().is_some_and(|bound| *bound < Int::ZERO);
-                let covering = match (low == high, is_input) {
-                    (true, _) => high,
-                    (_, true) => input(low.clone(), high),
-                    _ => call.unknown_between(low.clone(), high),
-                };
-                let may_not_fit =
-                    is_negative(&low) && matches!(scalar, Scalar::Int { signed: false, .. }) || scalar.size() < 4;
-                if may_not_fit { super::conversion::wrap(scalar, covering) } else { covering }
-            }
-            _ => call.unknown(scalar),
-        }
-    }
-
-    fn somewhere_in(&self, call: &Call, argument: usize) -> Expr {
-        Expr::binary(BinaryOp::Add, call.arguments[argument].expr.clone(), call.unknown(self.size_scalar()))
-    }
-
-    /// The pointers that the call leaves in the user's memory.
-    fn store_pointers(&mut self, call: &Call) -> Outcome {
-        for (effect, argument) in call.entry.effects.iter().zip(&call.arguments) {
-            let stored = match effect {
-                Effect::StoresEnd => self.somewhere_in(call, 0),
-                Effect::StoresOwned => call.either(Expr::constant(0), Expr::Foreign),
-                _ => continue,
-            };
-            let (ty, is_given) = (self.model.void_pointer(), self.truth(argument.clone())?);
-            if is_given != Expr::constant(0) {
-                let target = self.dereference(Value { ty: self.model.pointer(ty.clone()), ..argument.clone() })?;
-                self.when(is_given, |this| this.store(&target, Value::new(ty, stored).into()))?;
-            }
-        }
-        Ok(())
     }
 }

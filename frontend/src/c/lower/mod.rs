@@ -16,6 +16,7 @@ mod graph;
 mod initializer;
 mod intrinsics;
 mod library;
+mod library_results;
 mod literals;
 mod object;
 mod specifiers;
@@ -51,6 +52,15 @@ const STANDING_ASSUMPTIONS: [&str; 4] = [
 ];
 
 pub fn program(sources: &Sources, model: DataModel) -> Outcome<Program> {
+    // The models of mutexes depend on whether an initialiser gives one a kind, which shows only while lowering.
+    match lower(sources, model, 0)? {
+        (program, 0) => Ok(program),
+        (_, offset) => lower(sources, model, offset).map(|(program, _)| program),
+    }
+}
+
+/// The program, and the `mutex_kind_offset` that lowering it ends with.
+fn lower(sources: &Sources, model: DataModel, mutex_kind_offset: u64) -> Outcome<(Program, u64)> {
     let mut lowerer = Lowerer {
         sources,
         model,
@@ -63,6 +73,8 @@ pub fn program(sources: &Sources, model: DataModel) -> Outcome<Program> {
         accesses: FxHashMap::default(),
         strings: FxHashMap::default(),
         library_states: FxHashMap::default(),
+        lookups: FxHashMap::default(),
+        mutex_kind_offset,
         mode: Mode::Unevaluated,
         here: Site::default(),
         depth: 0,
@@ -73,7 +85,7 @@ pub fn program(sources: &Sources, model: DataModel) -> Outcome<Program> {
     (0..sources.units.len()).try_for_each(|unit| lowerer.declare_unit(unit))?;
     lowerer.lower_from_main()?;
     lowerer.program.files = lowerer.places.into_files();
-    Ok(lowerer.program)
+    Ok((lowerer.program, lowerer.mutex_kind_offset))
 }
 
 struct Lowerer<'a> {
@@ -89,6 +101,10 @@ struct Lowerer<'a> {
     accesses: FxHashMap<(Span, String, bool), AccessId>,
     strings: FxHashMap<(u64, Vec<u32>), VariableId>,
     library_states: FxHashMap<&'static str, VariableId>,
+    /// For each name that the program looks up in the environment, a flag that says whether it has done so.
+    lookups: FxHashMap<String, VariableId>,
+    /// Where in a mutex an initialiser puts a kind other than the default, or 0 if none does.
+    mutex_kind_offset: u64,
 
     mode: Mode,
     /// The user's innermost expression or statement. Inside a model it stays at the call.

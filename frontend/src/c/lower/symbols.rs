@@ -124,7 +124,9 @@ impl<'a> Lowerer<'a> {
         }
         let name = (!is_model).then_some(Name::Spelled(self.here));
         let is_sized = is_defined || self.symbols.globals[global].ty.size().is_some();
-        let root = if is_sized {
+        let is_changing =
+            !is_defined && crate::c::models::CHANGING_VARIABLES.contains(&self.symbols.globals[global].name);
+        let root = if is_sized && !is_changing {
             Root::Variable(self.global_variable(global))
         } else {
             Root::Pointer(Expr::Foreign, Some(self.here))

@@ -27,6 +27,7 @@ inline int thrd_equal(size_t first, size_t second) { return first == second; }
 
 inline int mtx_init(struct mutex *mutex, int flags) {
   if (HAS_MUTEX_KINDS) mutex->kind = flags & RECURSIVE_FLAG ? RECURSIVE_MUTEX : NORMAL_MUTEX;
+  else if (flags & RECURSIVE_FLAG) __unsupported("a recursive mutex that is not asked for as `mtx_recursive`");
   else __check_pointer(mutex);
   return THREAD_SUCCESS;
 }

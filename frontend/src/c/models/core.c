@@ -19,6 +19,7 @@
  *   __users(pointer), which is the same pointer with them
  *   __unsupported("what")  __assumption("text")
  *   __mentions(word, ...), which is 1 if the user's code has one of the words
+ *   __initialised_kind_offset(), which is where in a mutex the user's initialisers put a kind, or 0 if none does
  *   __call_main()  __call_constructors()  __call_destructors()
  */
 
@@ -35,6 +36,14 @@ static _Thread_local int __errno;
 
 inline int *__errno_location(void) { return &__errno; }
 inline void __clobber_errno(void) { __errno = __unknown("`errno` after a library call", 0); }
+
+/* An outcome of a call that is not followed. */
+inline int __outcome(void) {
+  __set_errno();
+  return __unknown("the result of a library call", 0);
+}
+
+inline void __read_time(void *time) { __read_bytes(time, 2 * sizeof(long)); }
 
 inline int __fail(int error) {
   if (__mentions(__errno_location)) __errno = error;

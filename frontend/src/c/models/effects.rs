@@ -8,15 +8,18 @@ use crate::ir::{Builtin, Contents};
 
 const TABLE: &str = include_str!("library.txt");
 
-#[derive(Debug)]
+#[derive(Debug, Default)]
 pub struct Entry {
     /// One for each argument.
     pub effects: Vec<Effect>,
     pub returns: Returns,
     /// It leaves `errno` alone.
     pub is_pure: bool,
+    pub reads_environment: bool,
     /// The hidden state that it writes.
-    pub state: Option<&'static str>,
+    pub states: Vec<&'static str>,
+    /// The argument that the library goes on using after the call.
+    pub keeps: Option<usize>,
     pub builtin: Option<Builtin>,
 }
 
@@ -25,20 +28,30 @@ pub enum Effect {
     None,
     Handle,
     Free,
-    Memory { writes: Option<Contents>, reach: Reach, is_optional: bool },
-    Printf,
-    ListPrintf,
-    Scanf,
+    Memory {
+        writes: Option<Contents>,
+        reach: Reach,
+        is_optional: bool,
+    },
+    Printf {
+        is_optional: bool,
+    },
+    ListPrintf {
+        is_optional: bool,
+    },
+    /// With what a number that it scans can be.
+    Scanf(Contents),
     Request,
     StoresEnd,
-    StoresOwned,
+    /// Stores null or such a pointer.
+    Stores(Target),
 }
 
 #[derive(Debug, PartialEq, Eq)]
 pub enum Reach {
     String,
     Pointee,
-    Rest,
+    Unlimited,
     Exactly(Amount),
     AtMost(Amount),
 }
@@ -48,18 +61,52 @@ pub enum Amount {
     Number(i64),
     Greatest,
     Argument(usize),
-    Product(usize, usize),
+    Product(Box<Amount>, Box<Amount>),
 }
 
-#[derive(Debug)]
+/// Where a pointer that the library hands out points.
+#[derive(Debug, PartialEq, Eq)]
+pub enum Target {
+    Argument(usize),
+    Inside(usize),
+    Owned,
+}
+
+/// Whether a result may be null.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Null {
+    Never,
+    /// For reasons that are not followed.
+    Unknown,
+    /// At any call.
+    Input,
+    /// Depending on the first argument, and in the same way when it is asked again.
+    Lookup,
+}
+
+#[derive(Debug, Default)]
 pub enum Returns {
+    #[default]
     Any,
     Float,
     Exits,
-    Between { low: i64, high: Amount, is_input: bool },
-    Argument(usize),
-    Inside { argument: usize, may_be_null: bool },
-    Owned { may_be_null: bool },
+    /// If this argument is not 0.
+    ExitsIf(usize),
+    Between {
+        low: i64,
+        high: Amount,
+        is_input: bool,
+    },
+    /// 0 if the argument is in the range, and otherwise anything.
+    Accepts {
+        argument: usize,
+        low: i64,
+        high: i64,
+    },
+    Pointer {
+        targets: Vec<Target>,
+        null: Null,
+    },
 }
 
 impl Entry {
@@ -75,12 +122,14 @@ impl Entry {
     fn parse(name: &str, row: &'static str) -> Option<Self> {
         let mut columns = row.split('|').map(str::trim);
         let effects = columns.next()?.split_whitespace().map(effect).collect::<Option<_>>()?;
-        let mut entry =
-            Self { effects, returns: returns(columns.next()?)?, is_pure: false, state: None, builtin: builtin(name) };
+        let mut entry = Self { effects, returns: returns(columns.next()?)?, builtin: builtin(name), ..Self::default() };
         for note in columns.next().unwrap_or_default().split_whitespace() {
-            match note {
-                "pure" => entry.is_pure = true,
-                _ => entry.state = Some(note.strip_prefix("state:")?),
+            match note.split_once(':').unwrap_or((note, "")) {
+                ("pure", "") => entry.is_pure = true,
+                ("env", "") => entry.reads_environment = true,
+                ("state", name) => entry.states.push(name),
+                ("keeps", kept) => entry.keeps = Some(argument(kept)?),
+                _ => return None,
             }
         }
         Some(entry)
@@ -103,7 +152,7 @@ fn argument(text: &str) -> Option<usize> {
 
 fn amount(text: &str) -> Option<Amount> {
     match text.split_once('*') {
-        Some((left, right)) => Some(Amount::Product(argument(left)?, argument(right)?)),
+        Some((left, right)) => Some(Amount::Product(amount(left)?.into(), amount(right)?.into())),
         None if text == "max" => Some(Amount::Greatest),
         None => argument(text).map(Amount::Argument).or_else(|| text.parse().ok().map(Amount::Number)),
     }
@@ -116,12 +165,13 @@ fn effect(text: &str) -> Option<Effect> {
         "-" => return Some(Effect::None),
         "handle" => return Some(Effect::Handle),
         "free" => return Some(Effect::Free),
-        "printf" => return Some(Effect::Printf),
-        "vprintf" => return Some(Effect::ListPrintf),
-        "scanf" => return Some(Effect::Scanf),
+        "printf" => return Some(Effect::Printf { is_optional }),
+        "vprintf" => return Some(Effect::ListPrintf { is_optional }),
+        "scanf" => return Some(Effect::Scanf(Contents::Input)),
+        "sscanf" => return Some(Effect::Scanf(Contents::Unknown)),
         "request" => return Some(Effect::Request),
         "end" => return Some(Effect::StoresEnd),
-        "owned" => return Some(Effect::StoresOwned),
+        "gives" => return target(reach).map(Effect::Stores),
         "r" => None,
         "w" => Some(Contents::Unknown),
         "touch" => Some(Contents::Unwritten),
@@ -130,7 +180,7 @@ fn effect(text: &str) -> Option<Effect> {
     let reach = match reach {
         "s" => Reach::String,
         "*" => Reach::Pointee,
-        ".." => Reach::Rest,
+        ".." => Reach::Unlimited,
         _ => reach
             .strip_prefix('<')
             .map_or_else(|| amount(reach).map(Reach::Exactly), |most| amount(most).map(Reach::AtMost))?,
@@ -138,20 +188,38 @@ fn effect(text: &str) -> Option<Effect> {
     Some(Effect::Memory { writes, reach, is_optional })
 }
 
+fn target(text: &str) -> Option<Target> {
+    match text.strip_prefix("in ") {
+        Some(inside) => argument(inside).map(Target::Inside),
+        None if text == "owned" => Some(Target::Owned),
+        None => argument(text).map(Target::Argument),
+    }
+}
+
 fn returns(text: &str) -> Option<Returns> {
     let (text, may_be_null) = optional(text);
-    Some(match (text, text.strip_prefix("in "), argument(text)) {
-        ("any" | "void", ..) => Returns::Any,
-        ("float", ..) => Returns::Float,
-        ("exits", ..) => Returns::Exits,
-        ("owned", ..) => Returns::Owned { may_be_null },
-        (_, Some(inside), _) => Returns::Inside { argument: argument(inside)?, may_be_null },
-        (.., Some(index)) => Returns::Argument(index),
-        _ => {
-            let range = text.trim_start_matches("input ");
-            let (low, high) = range.split_once("..").unwrap_or((range, range));
-            Returns::Between { low: low.parse().ok()?, high: amount(high)?, is_input: range != text }
+    let (null, rest) = match text.split_once(' ') {
+        Some(("input", rest)) => (Null::Input, rest),
+        Some(("lookup", rest)) => (Null::Lookup, rest),
+        _ => (Null::Unknown, text),
+    };
+    if let Some(targets) = rest.split(" or ").map(target).collect() {
+        return Some(Returns::Pointer { targets, null: if may_be_null { null } else { Null::Never } });
+    }
+    Some(match rest.split(' ').collect::<Vec<_>>()[..] {
+        ["any" | "void"] => Returns::Any,
+        ["float"] => Returns::Float,
+        ["exits"] => Returns::Exits,
+        ["exits", "if", status] => Returns::ExitsIf(argument(status)?),
+        ["0", "if", tested, "in", range] => {
+            let (low, high) = range.split_once("..")?;
+            Returns::Accepts { argument: argument(tested)?, low: low.parse().ok()?, high: high.parse().ok()? }
         }
+        [range] => {
+            let (low, high) = range.split_once("..").unwrap_or((range, range));
+            Returns::Between { low: low.parse().ok()?, high: amount(high)?, is_input: null == Null::Input }
+        }
+        _ => return None,
     })
 }
 

@@ -2,6 +2,9 @@
 
 use crate::c::DataModel;
 
+/// More bytes than any object has.
+pub const UNLIMITED: u64 = 1 << 41;
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Conversion {
     Value,
@@ -11,6 +14,8 @@ pub enum Conversion {
     ReadsCounted,
     WritesString(Option<u64>),
     WritesScalar(Width),
+    /// The same, where the text that is scanned can give it any value.
+    ScansScalar(Width),
     WritesAnything,
 }
 
@@ -33,7 +38,7 @@ impl Width {
             "hh" => Self::Bytes(1),
             "h" => Self::Bytes(2),
             "" => Self::Bytes(4),
-            "l" | "z" | "t" => Self::Pointer,
+            "l" | "z" | "Z" | "t" => Self::Pointer,
             _ => Self::Bytes(8),
         }
     }
@@ -42,8 +47,8 @@ impl Width {
 /// Cuts the next directive off the text: its flags and widths, its length letters, and its conversion.
 fn directive<'a>(text: &mut &'a str) -> Option<(&'a str, &'a str, char)> {
     let rest = &text[text.find('%')? + 1..];
-    let (flags, rest) = rest.split_at(rest.find(|letter| !"-+ #'0123456789.*$".contains(letter))?);
-    let (length, rest) = rest.split_at(rest.find(|letter| !"hlLqjzt".contains(letter))?);
+    let (flags, rest) = rest.split_at(rest.find(|letter| !"-+ #'I0123456789.*$".contains(letter))?);
+    let (length, rest) = rest.split_at(rest.find(|letter| !"hlLqjzZt".contains(letter))?);
     let letter = rest.chars().next()?;
     *text = &rest[letter.len_utf8()..];
     Some((flags, length, letter))
@@ -60,7 +65,7 @@ pub fn printed(mut text: &str) -> Option<Vec<Conversion>> {
         let precision = flags.split_once('.').map(|(_, precision)| precision);
         conversions.push(match letter {
             '%' | 'm' => continue,
-            's' | 'S' if letter == 'S' || !length.is_empty() => Conversion::ReadsString(None),
+            's' | 'S' if letter == 'S' || !length.is_empty() => Conversion::ReadsString(Some(UNLIMITED)),
             's' if precision == Some("*") => Conversion::ReadsCounted,
             's' => Conversion::ReadsString(precision.map(|digits| digits.parse().unwrap_or(0))),
             'n' => Conversion::WritesScalar(Width::of_integer(length)),
@@ -79,15 +84,17 @@ pub fn scanned(mut text: &str) -> Option<Vec<Conversion>> {
             text = set.strip_prefix(']').unwrap_or(set).split_once(']')?.1;
         }
         let width = flags.parse::<u64>().ok();
+        let scalar = if width.is_some() { Conversion::WritesScalar } else { Conversion::ScansScalar };
         conversions.push(match (letter, length) {
             _ if letter == 'm' || flags.contains('$') => return None,
             _ if letter == '%' || flags.contains('*') => continue,
             ('s' | '[', "") => Conversion::WritesString(width.map(|width| width.saturating_add(1))),
             ('c', "") if width.is_some() => Conversion::WritesString(width),
-            ('c', "") => Conversion::WritesScalar(Width::Bytes(1)),
-            ('d' | 'i' | 'u' | 'o' | 'x' | 'X', _) => Conversion::WritesScalar(Width::of_integer(length)),
+            ('n', _) => Conversion::WritesScalar(Width::of_integer(length)),
+            ('c', "") => scalar(Width::Bytes(1)),
+            ('d' | 'i' | 'u' | 'o' | 'x' | 'X', _) => scalar(Width::of_integer(length)),
             ('a' | 'e' | 'f' | 'g' | 'E' | 'G', "" | "l") => {
-                Conversion::WritesScalar(Width::Bytes(if length.is_empty() { 4 } else { 8 }))
+                scalar(Width::Bytes(if length.is_empty() { 4 } else { 8 }))
             }
             _ => Conversion::WritesAnything,
         });

@@ -1,15 +1,18 @@
 /* POSIX mutexes, read-write locks, spin locks, conditions, barriers and semaphores. */
 
-enum { NORMAL_MUTEX, RECURSIVE_MUTEX, CHECKED_MUTEX };
+enum { NORMAL_MUTEX, RECURSIVE_MUTEX, CHECKED_MUTEX, ADAPTIVE_MUTEX };
 
-/* Where glibc's static initialisers put the kind. */
-struct mutex { int unused[sizeof(long) == 8 ? 4 : 3], kind; };
+/* Where static initialisers put the kind. A preprocessed file may have come from other headers than glibc's today. */
+enum { KIND_OFFSET = __initialised_kind_offset() ? __initialised_kind_offset() : sizeof(long) == 8 ? 16 : 12 };
+
+struct mutex { int unused[KIND_OFFSET / sizeof(int)], kind; };
 struct mutex_attributes { int kind; };
 
 enum {
   HAS_MUTEX_KINDS = __mentions(pthread_mutexattr_settype, pthread_mutexattr_setkind_np, PTHREAD_MUTEX_RECURSIVE,
                                PTHREAD_MUTEX_RECURSIVE_NP, PTHREAD_MUTEX_ERRORCHECK, PTHREAD_MUTEX_ERRORCHECK_NP,
-                               mtx_recursive)
+                               mtx_recursive, __kind, __m_kind)
+                    || __initialised_kind_offset()
 };
 
 inline int pthread_mutexattr_init(struct mutex_attributes *attributes) {
@@ -18,6 +21,7 @@ inline int pthread_mutexattr_init(struct mutex_attributes *attributes) {
 }
 
 inline int pthread_mutexattr_settype(struct mutex_attributes *attributes, int kind) {
+  if (kind < NORMAL_MUTEX || kind > ADAPTIVE_MUTEX) return EINVAL;
   attributes->kind = kind;
   return 0;
 }
@@ -31,6 +35,7 @@ inline int pthread_mutexattr_gettype(struct mutex_attributes *attributes, int *k
 }
 
 inline int pthread_mutexattr_setrobust(void) { __unsupported("a robust mutex"); }
+inline int pthread_mutexattr_setrobust_np(void) { return pthread_mutexattr_setrobust(); }
 
 inline int pthread_mutex_init(struct mutex *mutex, struct mutex_attributes *attributes) {
   if (!HAS_MUTEX_KINDS) __check_pointer(mutex);
@@ -181,6 +186,7 @@ struct semaphore { int permits; };
 enum { MOST_PERMITS = 0x7fffffff };
 
 inline int sem_init(struct semaphore *semaphore, int is_shared, unsigned permits) {
+  if (permits > MOST_PERMITS) return __fail(EINVAL);
   semaphore->permits = permits;
   return 0;
 }
@@ -213,6 +219,8 @@ inline int sem_timedwait(void *semaphore, void *deadline) {
   __read_time(deadline);
   return __attempt_permit(semaphore, ETIMEDOUT);
 }
+
+inline int sem_clockwait(void *semaphore, int clock, void *deadline) { return sem_timedwait(semaphore, deadline); }
 
 inline int sem_post(struct semaphore *semaphore) {
   __begin_atomic();

@@ -13,6 +13,10 @@ inline int posix_memalign(void **result, size_t alignment, size_t size) {
 }
 
 inline void *realloc(void *old, size_t size) {
+  if (old && size == 0) {
+    free(old);
+    return 0;
+  }
   void *fresh = malloc(size);
   if (old) {
     size_t kept = __bytes_from(old);
@@ -24,6 +28,21 @@ inline void *realloc(void *old, size_t size) {
 }
 
 inline void *reallocarray(void *old, size_t count, size_t size) { return realloc(old, count * size); }
+
+enum { MAP_FIXED = 0x10, MAP_ANONYMOUS = 0x20, PAGE_BYTES = 4096 };
+
+/* A file can change under its mapping, and be mapped twice, so that counts as the library's memory. */
+inline void *mmap(void *hint, size_t size, int protection, int flags) {
+  if (flags & MAP_FIXED) __unsupported("`mmap` at a fixed address");
+  if (size == 0 || !(flags & MAP_ANONYMOUS) && __input(0, 1)) {
+    __set_errno();
+    return (void *)-1;
+  }
+  if (flags & MAP_ANONYMOUS) return __allocate((size - 1) / PAGE_BYTES + 1, PAGE_BYTES, ZERO);
+  return __foreign();
+}
+
+inline void *mmap64(void *hint, size_t size, int protection, int flags) { return mmap(hint, size, protection, flags); }
 
 inline void *memcpy(void *to, void *from, size_t size) {
   __copy(to, from, size);
@@ -52,6 +71,7 @@ inline char *strndup(char *text, size_t most) {
   return memcpy(calloc(length + 1, 1), __own(text), length);
 }
 
+inline char *__strndup(char *text, size_t most) { return strndup(text, most); }
 inline char *__strdup(char *text) { return strdup(text); }
 
 /* The next token of a string that `strtok_r` or `strsep` cuts up. */
@@ -83,9 +103,14 @@ inline char *strsep(char **rest, char *separators) {
 }
 
 inline long getdelim(char **line, size_t *size, int delimiter, void *stream) {
-  free(__users(*line));
-  *size = __unknown("the length of a line", 0u) + 1ull;
-  *line = __allocate(*size, 1, UNKNOWN);
+  char *old = *line;
+  if (old && __unknown("whether a line fits its buffer", (_Bool)0)) {
+    __write_up_to(__users(old), *size);
+  } else {
+    free(__users(old));
+    *size = __unknown("the length of a line", 0u) + 1ull;
+    *line = __allocate(*size, 1, UNKNOWN);
+  }
   return __read_line(stream);
 }
 

@@ -9,6 +9,8 @@ pub const SOURCE: &str = concat!(
     include_str!("core.c"),
     include_str!("memory.c"),
     include_str!("process.c"),
+    include_str!("files.c"),
+    include_str!("sockets.c"),
     include_str!("locks.c"),
     include_str!("threads.c"),
     include_str!("c11.c"),
@@ -31,6 +33,17 @@ pub const LIBRARY_POINTERS: &[&str] = &[
     "program_invocation_name",
     "program_invocation_short_name",
 ];
+
+/// The library's variables that its calls change. They are part of its own memory, whose contents are not followed.
+pub const CHANGING_VARIABLES: &[&str] =
+    &["timezone", "daylight", "tzname", "__timezone", "__daylight", "__tzname", "signgam", "error_message_count"];
+
+/// The functions that change the environment, and the hidden state that stands for it.
+pub const ENVIRONMENT_WRITERS: &[&str] = &["setenv", "putenv", "unsetenv", "clearenv"];
+pub const ENVIRONMENT: &str = "setenv";
+
+/// What C libraries call the member of a mutex that holds its kind.
+pub const MUTEX_KIND_MEMBERS: &[&str] = &["__kind", "__m_kind"];
 
 /// The library function that a built-in or a renamed one stands for.
 pub fn plain_name(name: &str) -> &str {

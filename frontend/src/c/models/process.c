@@ -1,4 +1,4 @@
-/* The start and the end of the program, jumps, signals and options. */
+/* The start and the end of the program, jumps, signals, options and the locale. */
 
 enum { MOST_EXIT_HANDLERS = 32 };
 
@@ -61,44 +61,78 @@ inline int clone(void) { __unsupported("`clone`"); }
 
 inline int fork(void) {
   __assumption("After `fork` the child goes on as a copy of the whole process, and shares no memory with it.");
+  __set_errno();
   return __unknown("the result of `fork`", 0);
 }
 
 inline void *signal(int number, void *handler) {
   if (handler != (void *)0 && handler != (void *)1) __assumption("No signal handler ever runs.");
+  __set_errno();
   return (void *)__unknown("the previous signal handler", 0ul);
 }
 
 inline void *__sysv_signal(int number, void *handler) { return signal(number, handler); }
+inline void *sysv_signal(int number, void *handler) { return signal(number, handler); }
+inline void *bsd_signal(int number, void *handler) { return signal(number, handler); }
 inline void *sigset(int number, void *handler) { return signal(number, handler); }
+
+enum { ACTION_BYTES = 128 + 3 * sizeof(long) };
 
 inline int sigaction(int number, void *action, void *previous) {
   if (action) __assumption("No signal handler ever runs.");
-  return __exchange_action(action, previous);
+  return __exchange_action(action, previous, ACTION_BYTES);
 }
 
-inline int __send_signal(void) {
-  if (__mentions(signal, __sysv_signal, sigset, sigaction)) __unsupported("a signal that the program may handle");
-  return __unknown("whether a signal was sent", 0);
+inline int __schedule_signal(void) {
+  if (__mentions(signal, __sysv_signal, sysv_signal, bsd_signal, sigset, sigaction)) {
+    __unsupported("a signal that the program may handle");
+  }
+  return __outcome();
 }
 
-inline int raise(int number) { return __send_signal(); }
-inline int kill(int process, int number) { return __send_signal(); }
-inline int pthread_kill(size_t thread, int number) { return __send_signal(); }
-inline unsigned alarm(unsigned seconds) { return __send_signal(); }
+inline int __send_signal(int number) {
+  if (number == 0) return __outcome();
+  int result = __schedule_signal();
+  if (__unknown("whether a signal ends the program", (_Bool)0)) __exit();
+  return result;
+}
+
+inline int raise(int number) { return __send_signal(number); }
+inline int kill(int process, int number) { return __send_signal(number); }
+inline int killpg(int group, int number) { return __send_signal(number); }
+inline int pthread_kill(size_t thread, int number) { return __send_signal(number); }
+inline unsigned alarm(unsigned seconds) { return __schedule_signal(); }
+inline unsigned ualarm(void) { return __schedule_signal(); }
+
+inline int setitimer(int which, void *timer, void *previous) {
+  __exchange_action(timer, previous, 4 * sizeof(long));
+  return __schedule_signal();
+}
+
+inline int timer_create(void) { __unsupported("`timer_create`"); }
+
+inline char *setlocale(int category, char *name) {
+  if (name) __assumption("No other thread uses the locale while `setlocale` changes it.");
+  return __choose_locale(name);
+}
 
 extern char *optarg;
 extern int optind, optopt;
 
 inline int getopt(int count, void *arguments, char *options) {
+  __assumption("`getopt` is given the arguments of `main`.");
   optarg = __unknown("whether an option has an argument", (_Bool)0) ? __foreign() : 0;
   optind = __unknown("`optind`", (_Bool)0) ? 1 : __input(1, count > 1 ? count : 1);
   optopt = __unknown("`optopt`", 0);
-  return __next_option(arguments, options);
+  return __next_option(count, arguments, options, sizeof(void *));
 }
 
 inline int getopt_long(int count, void *arguments, char *options, void *long_options, int *index) {
   __assumption("No long option of `getopt_long` has a `flag` to set.");
   if (index) *index = __unknown("the index of a long option", 0);
   return getopt(count, arguments, options);
+}
+
+inline int getopt_long_only(int count, void *arguments, char *options, void *long_options, int *index) {
+  return getopt_long(count, arguments, options, long_options, index);
 }

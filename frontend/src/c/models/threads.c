@@ -59,6 +59,7 @@ void *__thread_with_keys(struct start *start) {
 }
 
 inline int pthread_create(size_t *thread, void *attributes, void *function, void *argument) {
+  if (attributes) __read_bytes(attributes, 1);
   if (HAS_KEY_DESTRUCTORS) {
     struct start *start = malloc(sizeof *start);
     start->function = function;

@@ -1,0 +1,127 @@
+//! What the functions of the table of effects return, and the pointers that they store.
+
+use super::conversion::input;
+use super::library::Call;
+use super::object::{Object, Value};
+use super::{Lowerer, Mode, Outcome};
+use crate::c::models::effects::{Amount, Effect, Null, Returns, Target};
+use crate::c::types::Type;
+use crate::ir::{BinaryOp, Comparison, Expr, Int, Op, Scalar, Storage};
+
+fn choose(condition: Expr, first: Expr, second: Expr) -> Expr {
+    Expr::If(Box::new(condition), Box::new(first), Box::new(second))
+}
+
+impl Call {
+    fn unknown(&self, scalar: Scalar) -> Expr {
+        Expr::Unknown(scalar, format!("the result of `{}`", self.described.name).into())
+    }
+
+    /// One of the two, by a choice that is not followed.
+    fn either(&self, first: Expr, second: Expr) -> Expr {
+        choose(self.unknown(Scalar::Bool), first, second)
+    }
+
+    fn unknown_between(&self, low: Expr, high: Expr) -> Expr {
+        let below = Expr::binary(BinaryOp::Subtract, low.clone(), Expr::constant(1));
+        let count = Expr::binary(BinaryOp::Subtract, high, below);
+        let any = self.unknown(Scalar::Int { bytes: 8, signed: false });
+        Expr::binary(BinaryOp::Add, Expr::binary(BinaryOp::Remainder, any, count), low)
+    }
+}
+
+impl Lowerer<'_> {
+    pub(super) fn undeclared_result(&self, returns: &Returns) -> Type {
+        match returns {
+            Returns::Pointer { .. } => self.model.pointer(self.model.char()),
+            Returns::Between { high: Amount::Greatest | Amount::Argument(_), .. } => self.model.size_type(true),
+            Returns::Float => self.model.float(8),
+            _ => self.model.int(),
+        }
+    }
+
+    /// An expression that covers every result.
+    pub(super) fn covering(&mut self, call: &Call, scalar: Scalar) -> Expr {
+        match &call.entry.returns {
+            Returns::Pointer { targets, null } if scalar == self.program.pointer => {
+                let pointers = targets.iter().map(|target| self.pointer_to(call, target));
+                let pointer = pointers.reduce(|first, second| call.either(first, second)).unwrap_or(Expr::Foreign);
+                let any = input(Expr::constant(0), Expr::constant(1));
+                let is_null = match null {
+                    Null::Never => return pointer,
+                    Null::Unknown => call.unknown(Scalar::Bool),
+                    Null::Input => any,
+                    Null::Lookup => choose(self.may_repeat_lookup(call), call.unknown(Scalar::Bool), any),
+                };
+                choose(is_null, Expr::constant(0), pointer)
+            }
+            Returns::Accepts { argument, low, high } => {
+                let given = &call.arguments[*argument].expr;
+                let too_low = Expr::compare(Comparison::Less, given.clone(), Expr::constant(*low));
+                let too_high = Expr::compare(Comparison::Less, Expr::constant(*high), given.clone());
+                choose(Expr::Or(Box::new(too_low), Box::new(too_high)), call.unknown(scalar), Expr::constant(0))
+            }
+            Returns::Between { low, high, is_input } if matches!(scalar, Scalar::Int { .. }) => {
+                let greatest = Scalar::Int { bytes: scalar.size() as u8, signed: true }
+                    .range()
+                    .map_or(Int::ZERO, |(_, high)| high);
+                let (low, high) = (Expr::constant(*low), call.amount(high, &(greatest - 1)));
+                let is_negative = |bound: &Expr| bound.as_constant().is_some_and(|bound| *bound < Int::ZERO);
+                let covering = match (low == high, is_input) {
+                    (true, _) => high,
+                    (_, true) => input(low.clone(), high),
+                    _ => call.unknown_between(low.clone(), high),
+                };
+                let may_not_fit =
+                    is_negative(&low) && matches!(scalar, Scalar::Int { signed: false, .. }) || scalar.size() < 4;
+                if may_not_fit { super::conversion::wrap(scalar, covering) } else { covering }
+            }
+            _ => call.unknown(scalar),
+        }
+    }
+
+    /// Only the first answer about a name is free: `getenv("A") ? getenv("A") : ""` is never null.
+    fn may_repeat_lookup(&mut self, call: &Call) -> Expr {
+        let is_followed = self.mode == Mode::Code && !self.changes_environment();
+        let Some(name) = call.arguments[0].literal().filter(|_| is_followed) else { return Expr::constant(1) };
+        let ty = self.model.bool();
+        let id =
+            self.lookups.get(&*name).copied().unwrap_or_else(|| self.variable(None, Storage::Global, 1, ty.shape()));
+        self.lookups.insert(name.to_string(), id);
+        let flag = self.place(&Object::variable(id, ty), Scalar::Bool);
+        self.emit(Op::BeginAtomic);
+        let was_asked = self.save(flag.clone().load(), Scalar::Bool);
+        self.emit(Op::Assign(flag, Expr::constant(1)));
+        self.emit(Op::EndAtomic);
+        was_asked
+    }
+
+    fn pointer_to(&self, call: &Call, target: &Target) -> Expr {
+        match *target {
+            Target::Argument(index) => call.arguments[index].expr.clone(),
+            Target::Inside(index) => {
+                Expr::binary(BinaryOp::Add, call.arguments[index].expr.clone(), call.unknown(self.size_scalar()))
+            }
+            Target::Owned => Expr::Foreign,
+        }
+    }
+
+    /// The pointers that the call leaves in the user's memory.
+    pub(super) fn store_pointers(&mut self, call: &Call) -> Outcome {
+        for (effect, argument) in call.entry.effects.iter().zip(&call.arguments) {
+            let (stored, is_given) = match effect {
+                Effect::StoresEnd => (self.pointer_to(call, &Target::Inside(0)), self.truth(argument.clone())?),
+                Effect::Stores(target) => {
+                    (call.either(Expr::constant(0), self.pointer_to(call, target)), Expr::constant(1))
+                }
+                _ => continue,
+            };
+            if is_given != Expr::constant(0) {
+                let ty = self.model.void_pointer();
+                let target = self.dereference(Value { ty: self.model.pointer(ty.clone()), ..argument.clone() })?;
+                self.when(is_given, |this| this.store(&target, Value::new(ty, stored).into()))?;
+            }
+        }
+        Ok(())
+    }
+}
