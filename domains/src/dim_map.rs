@@ -16,11 +16,24 @@ pub(crate) struct DimMap<V> {
     len: usize,
 }
 
-#[derive(Clone)]
 enum Node<V> {
     /// Never empty.
     Leaf(Vec<(Dim, V)>),
     Branch(Fork, [Arc<Node<V>>; 2]),
+}
+
+impl<V: Clone> Clone for Node<V> {
+    /// A leaf is copied only to be changed, so the copy has room to grow.
+    fn clone(&self) -> Self {
+        match self {
+            Self::Leaf(entries) => {
+                let mut copy = Vec::with_capacity(entries.len() + 2);
+                copy.extend_from_slice(entries);
+                Self::Leaf(copy)
+            }
+            Self::Branch(fork, children) => Self::Branch(*fork, children.clone()),
+        }
+    }
 }
 
 /// The keys below a branch agree with `key` above `bit`, and `bit` picks the child.
@@ -57,8 +70,18 @@ impl<V: Clone> DimMap<V> {
         self.root.as_ref()?.get(dim)
     }
 
+    pub fn get_mut(&mut self, dim: Dim) -> Option<&mut V> {
+        let mut node = self.root.as_mut()?;
+        loop {
+            match Arc::make_mut(node) {
+                Node::Leaf(entries) => return entries.iter_mut().find(|(key, _)| *key == dim).map(|(_, value)| value),
+                Node::Branch(fork, children) => node = &mut children[fork.side(dim)],
+            }
+        }
+    }
+
     pub fn insert(&mut self, dim: Dim, value: V) {
-        charge(4);
+        charge(3);
         let is_new = match &mut self.root {
             Some(root) => Node::insert(root, dim, value),
             None => {
@@ -71,7 +94,7 @@ impl<V: Clone> DimMap<V> {
 
     pub fn remove(&mut self, dim: Dim) {
         if self.get(dim).is_some() {
-            charge(4);
+            charge(3);
             self.len -= 1;
             self.root.take_if(|root| Node::remove(root, dim));
         }
@@ -184,9 +207,16 @@ impl<V: Clone> Node<V> {
         match self {
             Self::Branch(_, children) => children.iter().try_for_each(|child| child.visit_unshared(other, test)),
             Self::Leaf(entries) => {
-                charge(2 * entries.len());
-                let passes =
-                    entries.iter().all(|(dim, value)| test(*dim, value, other.and_then(|node| node.get(*dim))));
+                charge(entries.len().div_ceil(2));
+                let passes = if let Some(Self::Leaf(others)) = other {
+                    let mut others = others.iter().peekable();
+                    entries.iter().all(|(dim, value)| {
+                        while others.next_if(|(key, _)| key < dim).is_some() {}
+                        test(*dim, value, others.next_if(|(key, _)| key == dim).map(|(_, other)| other))
+                    })
+                } else {
+                    entries.iter().all(|(dim, value)| test(*dim, value, other.and_then(|node| node.get(*dim))))
+                };
                 if passes { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
             }
         }

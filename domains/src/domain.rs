@@ -49,7 +49,7 @@ pub trait Domain: Clone {
     }
 }
 
-pub(crate) fn range_constraints(dim: Dim, range: &Interval) -> impl Iterator<Item = Constraint> {
+pub(crate) fn range_constraints(dim: Dim, range: &Interval) -> impl Iterator<Item = Constraint> + use<> {
     form_constraints(Linear::dim(dim), range)
 }
 

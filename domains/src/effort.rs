@@ -6,6 +6,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 
 thread_local! {
     static WORK: Cell<u64> = const { Cell::new(0) };
+    static WEAKENINGS: Cell<u64> = const { Cell::new(0) };
     static WATCHED: RefCell<Option<Interrupt>> = const { RefCell::new(None) };
 }
 
@@ -16,6 +17,15 @@ pub fn work_done() -> u64 {
 
 pub(crate) fn charge(units: usize) {
     WORK.set(WORK.get() + units as u64);
+}
+
+/// How often operations on this thread have given up relations to stay within a limit on size. It is deterministic.
+pub fn weakenings() -> u64 {
+    WEAKENINGS.get()
+}
+
+pub(crate) fn note_weakening() {
+    WEAKENINGS.set(WEAKENINGS.get() + 1);
 }
 
 /// A shared flag that cuts operations short.

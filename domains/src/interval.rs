@@ -11,8 +11,6 @@ pub struct Interval {
     high: Option<Int>,
 }
 
-pub(crate) static TOP: Interval = Interval::top();
-
 impl Interval {
     /// Every integer.
     pub const fn top() -> Self {
@@ -148,6 +146,10 @@ impl Interval {
             dividend.sub(&quotient.mul(&divisor)).meet(&possible)
         };
         of_naturals(self.clone()).join(&of_naturals(self.neg()).neg())
+    }
+
+    pub(crate) fn nonempty(low: Option<Int>, high: Option<Int>) -> Self {
+        Self { low, high }
     }
 
     pub(crate) fn is_at_most(&self, limit: &Int) -> bool {

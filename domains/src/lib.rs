@@ -31,11 +31,12 @@
 //! A value keeps an exact interval for each dimension, and its relations in independent blocks (Singh, Püschel and
 //! Vechev, PLDI 2015 and POPL 2017). Copies share their structure, and an operation touches only the blocks that it
 //! names. Blocks have a bounded size: an operation that would exceed it drops relations, soundly and
-//! deterministically. [`work_done`] measures effort without a clock, and an [`Interrupt`] cuts operations short.
+//! deterministically. [`weakenings`] counts those losses, [`work_done`] measures effort without a clock, and an
+//! [`Interrupt`] cuts operations short.
 //!
 //! | Limit | Octagons | Polyhedra |
 //! |---|---|---|
-//! | Dimensions in a block | 128 | 40 |
+//! | Dimensions in a block | 256 | 40 |
 //! | Independent groups that one join relates | 24 | 16, with at most 48 vertices in their product |
 //! | Size of a block | | 256 generators, 256 inequalities, 48 facets of a hull |
 //! | Numbers in a relation | 2<sup>60</sup> | 320 bits; 2<sup>16</sup> for the coefficients of a join's new inequalities |
@@ -52,12 +53,16 @@ mod linear;
 pub mod nonlinear;
 mod numeric;
 mod octagon;
+mod partition;
 mod polyhedron;
+mod range;
+#[cfg(feature = "recording")]
+pub mod recording;
 mod shape;
 mod thresholds;
 
 pub use domain::Domain;
-pub use effort::{Interrupt, work_done};
+pub use effort::{Interrupt, weakenings, work_done};
 pub use integer::Int;
 pub use interval::Interval;
 pub use linear::{Constraint, Dim, Linear, Relation};

@@ -6,6 +6,7 @@ use crate::effort::charge;
 use crate::factored::{Discovery, Factored};
 use crate::octagon::Octagon;
 use crate::polyhedron::Polyhedron;
+use crate::range::Range;
 use crate::{Constraint, Dim, Domain, Interval, Linear, Thresholds};
 
 /// Which relations a value can express.
@@ -47,20 +48,28 @@ impl From<Factored<Polyhedron>> for Value {
 /// Evaluates an expression on the factored form of one value, or of two.
 macro_rules! dispatch {
     ($value:expr, |$a:ident| $body:expr) => {{
-        charge(12);
+        charge(6);
         match $value {
             Value::Octagons($a) => $body,
             Value::Polyhedra($a) => $body,
         }
     }};
     ($left:expr, $right:expr, |$a:ident, $b:ident| $body:expr) => {{
-        charge(30);
+        charge(15);
         match (&$left.0, &$right.0) {
             (Value::Octagons($a), Value::Octagons($b)) if $a.is_relational() == $b.is_relational() => $body,
             (Value::Polyhedra($a), Value::Polyhedra($b)) => $body,
             _ => panic!("cannot combine {:?} with {:?}", $left.kind(), $right.kind()),
         }
     }};
+}
+
+/// Logs an operation, if the crate is built to record them.
+macro_rules! record {
+    ($value:expr, $($operation:tt)+) => {
+        #[cfg(feature = "recording")]
+        crate::recording::note($value, || crate::recording::Operation::$($operation)+);
+    };
 }
 
 impl Numeric {
@@ -89,17 +98,22 @@ impl Numeric {
 
     /// Makes `dims` unconstrained.
     pub fn forget(&mut self, dims: &[Dim]) {
+        record!(self, Forget(dims.to_vec()));
         dispatch!(&mut self.0, |value| value.forget(dims));
     }
 
     /// Keeps the points where `dim` is in `range`.
     pub fn restrict(&mut self, dim: Dim, range: &Interval) {
-        dispatch!(&mut self.0, |value| value.update(|value| value.restrict(dim, range)));
+        dispatch!(&mut self.0, |value| value.update(|value| value.restrict(dim, &Range::of(range)?)));
     }
 
     /// The values that `dim` may take. This is only a lookup.
     pub fn range(&self, dim: Dim) -> Interval {
-        dispatch!(&self.0, |value| if value.is_bottom() { Interval::empty() } else { value.range(dim).clone() })
+        dispatch!(&self.0, |value| if value.is_bottom() {
+            Interval::empty()
+        } else {
+            value.range(dim).interval().into_owned()
+        })
     }
 
     /// The constrained dimensions, sorted. Bottom has none.
@@ -141,18 +155,22 @@ impl Domain for Numeric {
     }
 
     fn is_within(&self, other: &Self) -> bool {
+        record!(self, IsWithin(other.clone()));
         dispatch!(self, other, |a, b| a.is_within(b))
     }
 
     fn join(&self, other: &Self) -> Self {
+        record!(self, Join(other.clone()));
         Self(dispatch!(self, other, |a, b| a.join(b, Discovery::AcrossBlocks).into()))
     }
 
     fn meet(&self, other: &Self) -> Self {
+        record!(self, Meet(other.clone()));
         Self(dispatch!(self, other, |a, b| a.meet(b).into()))
     }
 
     fn widen(&self, next: &Self, thresholds: &Thresholds) -> Self {
+        record!(self, Widen(next.clone()));
         Self(dispatch!(self, next, |a, b| a.widen(b, thresholds).into()))
     }
 
@@ -161,10 +179,12 @@ impl Domain for Numeric {
     }
 
     fn guard(&mut self, constraint: &Constraint) {
+        record!(self, Guard(constraint.clone()));
         dispatch!(&mut self.0, |value| value.update(|value| value.guard(constraint)));
     }
 
     fn assign(&mut self, dim: Dim, form: &Linear) {
+        record!(self, Assign(dim, form.clone()));
         dispatch!(&mut self.0, |value| value.update(|value| value.assign(dim, form)));
     }
 
@@ -175,10 +195,12 @@ impl Domain for Numeric {
     }
 
     fn rename(&mut self, pairs: &[(Dim, Dim)]) {
+        record!(self, Rename(pairs.to_vec()));
         dispatch!(&mut self.0, |value| value.rename(pairs));
     }
 
     fn bounds(&self, form: &Linear) -> Interval {
+        record!(self, Bounds(form.clone()));
         dispatch!(&self.0, |value| value.bounds(form))
     }
 

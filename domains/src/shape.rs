@@ -5,7 +5,9 @@
 
 use smallvec::SmallVec;
 
-use crate::{Constraint, Int, Interval, Linear, Thresholds};
+use crate::partition::Partition;
+use crate::range::Range;
+use crate::{Constraint, Int, Linear, Thresholds};
 
 pub(crate) type Places = SmallVec<[usize; 8]>;
 
@@ -27,10 +29,18 @@ pub(crate) struct Part<'a, S> {
     pub places: SmallVec<[(usize, usize); 8]>,
 }
 
+impl<S> Part<'_, S> {
+    /// Whether this names `count` places, each by its own number.
+    pub fn is_in_order(&self, count: usize) -> bool {
+        self.places.len() == count && self.places.iter().all(|(own, place)| own == place)
+    }
+}
+
 /// A shape with its ranges.
+#[derive(Clone, PartialEq)]
 pub(crate) struct Region<S> {
+    pub ranges: Vec<Range>,
     pub shape: S,
-    pub ranges: Vec<Interval>,
 }
 
 /// The relations among a few dimensions. Cloning is cheap.
@@ -41,15 +51,19 @@ pub(crate) trait Shape: Clone + PartialEq {
     const MAX_JOINED_GROUPS: usize;
     /// The greatest product of the weights of those groups. A bounded range weighs 2.
     const MAX_JOINED_WEIGHT: usize;
+    /// Whether a join relates independent groups only through bounds on single dimensions.
+    const RELATES_ONLY_BY_RANGES: bool;
+    /// Whether [`Self::assign`] itself drops what was known of its target.
+    const OVERWRITES: bool;
 
     /// By how much this shape multiplies the cost of a product.
     fn weight(&self) -> usize;
 
     /// The product of whole, disjoint parts, and of the ranges of the places that they leave.
-    fn assemble(ranges: &[Interval], parts: &[Part<Self>]) -> Outcome<Self>;
+    fn assemble(ranges: &[Range], parts: &[Part<Self>]) -> Outcome<Self>;
 
     /// Whether this holds all the points of disjoint parts and ranges. The parts may have further places.
-    fn contains(&self, ranges: &[Interval], parts: &[Part<Self>]) -> bool;
+    fn contains(&self, ranges: &[Range], parts: &[Part<Self>]) -> bool;
 
     /// Tightens the shape and its ranges by each other. It fails only if they are empty.
     fn reduce(region: &mut Region<Self>) -> Outcome;
@@ -57,7 +71,9 @@ pub(crate) trait Shape: Clone + PartialEq {
     /// Adds an inequality or an equality with coprime coefficients. The region is left to be reduced.
     fn guard(region: &mut Region<Self>, constraint: &Constraint) -> Outcome;
 
-    /// Assigns to a place, which is unconstrained unless `value` mentions it. Its range is left as it was.
+    /// Assigns to a place, and leaves its range as it was.
+    ///
+    /// The place is unconstrained, unless `value` mentions it or the shape [overwrites](Self::OVERWRITES).
     fn assign(region: &mut Region<Self>, target: usize, value: &Linear) -> Outcome;
 
     /// Adds the relations of a whole part.
@@ -67,13 +83,13 @@ pub(crate) trait Shape: Clone + PartialEq {
     fn join(a: &Region<Self>, b: &Region<Self>) -> Outcome<Self>;
 
     /// Extrapolates from `old` to `new`, which holds it. `ranges` are theirs, already widened.
-    fn widen(old: &Region<Self>, new: &Region<Self>, ranges: Vec<Interval>, thresholds: &Thresholds) -> Region<Self>;
+    fn widen(old: &Region<Self>, new: &Region<Self>, ranges: Vec<Range>, thresholds: &Thresholds) -> Region<Self>;
 
     /// The relations among the `kept` places, which become the places from zero.
     fn project(&self, kept: &[usize]) -> Self;
 
-    /// Calls `link` on enough pairs of places to connect all that are related.
-    fn links(region: &Region<Self>, link: impl FnMut(usize, usize));
+    /// Unites the places that are related.
+    fn link(region: &Region<Self>, partition: &mut Partition);
 
     /// A projection on places that have no link to the others.
     fn factor(&self, kept: &[usize]) -> Self;
@@ -82,22 +98,14 @@ pub(crate) trait Shape: Clone + PartialEq {
     fn simplified(&self) -> Option<Self>;
 
     /// An upper bound of a form.
-    fn upper<'a>(&self, form: &Linear, range: impl Fn(usize) -> &'a Interval) -> Option<Int>;
+    fn upper<'a>(&self, form: &Linear, range: impl Fn(usize) -> &'a Range) -> Option<Int>;
 
     /// Constraints that describe the region together with its ranges.
     fn constraints(region: &Region<Self>) -> Vec<Constraint>;
 }
 
 /// The upper bound of a form that the ranges of its dimensions give.
-pub(crate) fn upper_by_ranges<'a>(form: &Linear, range: impl Fn(usize) -> &'a Interval) -> Option<Int> {
+pub(crate) fn upper_by_ranges<'a>(form: &Linear, range: impl Fn(usize) -> &'a Range) -> Option<Int> {
     let add = |sum: Int, (dim, weight): &(crate::Dim, Int)| Some(sum + range(dim.place()).upper_times(weight)?);
     form.terms().iter().try_fold(form.offset().clone(), add)
-}
-
-/// Narrows `range` to `limit`.
-pub(crate) fn confine(range: &mut Interval, limit: &Interval) -> Outcome {
-    if !range.is_within(limit) {
-        *range = range.meet(limit);
-    }
-    if range.is_empty() { Err(Failure::Empty) } else { Ok(()) }
 }

@@ -1,5 +1,6 @@
 //! The bounds that widening tries before infinity.
 
+use crate::range::Range;
 use crate::{Int, Interval};
 
 /// Candidate bounds for widening. Each value and its negation may bound a dimension, or a relation between two.
@@ -29,9 +30,12 @@ impl Thresholds {
         if new <= old { Some(old) } else { self.above(&new).cloned() }
     }
 
-    pub(crate) fn widen(&self, old: &Interval, new: &Interval) -> Interval {
+    pub(crate) fn widen(&self, old: &Range, new: &Range) -> Range {
+        if new.is_within(old) {
+            return old.clone();
+        }
         let side = |sign: &Int| self.widen_upper(old.upper_times(sign), new.upper_times(sign));
-        Interval::new(side(&Int::NEG_ONE).map(|bound| -bound), side(&Int::ONE))
+        Range::grown_to(&Interval::new(side(&Int::NEG_ONE).map(|bound| -bound), side(&Int::ONE)))
     }
 
     /// How many more times the bounds of `range` can reach a threshold or infinity as it grows.

@@ -7,15 +7,10 @@ use smallvec::SmallVec;
 use super::{Block, Dims, Entry, Factored};
 use crate::Dim;
 use crate::effort::interrupted;
-use crate::interval::TOP;
 use crate::shape::Shape;
 
 /// Dimensions that are whole blocks in each of two values.
 pub(super) type Groups = SmallVec<[Dims; 4]>;
-
-pub(super) fn is_same_block<S: Shape>(block: &Arc<Block<S>>, entry: Option<&Entry<S>>) -> bool {
-    entry.and_then(|entry| entry.block.as_ref()).is_some_and(|other| Arc::ptr_eq(block, other) || block == other)
-}
 
 impl<S: Shape> Factored<S> {
     pub fn is_within(&self, other: &Self) -> bool {
@@ -27,22 +22,36 @@ impl<S: Shape> Factored<S> {
         }
         // Ranges come first, because they are the cheaper way to fail.
         let mut blocks = SmallVec::<[_; 4]>::new();
-        let has_ranges_within = other.entries.all_unshared(&self.entries, |dim, outer, inner| {
-            blocks.extend(outer.block.as_ref().filter(|block| block.is_led_by(dim)));
-            inner.map_or(&TOP, |inner| &inner.range).is_within(&outer.range)
+        let has_ranges_within = other.entries.all_unshared(&self.entries, |_, outer, inner| match (outer, inner) {
+            (Entry::Alone(range), _) => self.range_in(inner).is_within(range),
+            (Entry::Leader(block), Some(Entry::Leader(own))) if Arc::ptr_eq(block, own) => true,
+            (Entry::Leader(block), _) => {
+                blocks.push(block);
+                self.ranges(&block.dims).zip(&block.region.ranges).all(|(inner, outer)| inner.is_within(outer))
+            }
+            (Entry::Member { .. }, _) => true,
         });
         has_ranges_within && blocks.into_iter().all(|block| self.satisfies(block))
     }
 
     /// Inclusion on a group.
     pub(super) fn is_within_on(&self, other: &Self, dims: &[Dim]) -> bool {
-        dims.iter().all(|dim| self.range(*dim).is_within(other.range(*dim)))
-            && other.blocks(dims.iter().copied()).into_iter().all(|block| self.satisfies(block))
+        self.ranges(dims).zip(other.ranges(dims)).all(|(inner, outer)| inner.is_within(outer))
+            && other.blocks(dims).into_iter().all(|block| self.satisfies(block))
     }
 
-    pub(super) fn satisfies(&self, block: &Arc<Block<S>>) -> bool {
-        is_same_block(block, self.entries.get(block.dims[0]))
-            || block.shape.contains(&self.ranges(&block.dims), &self.parts(&block.dims))
+    /// Whether this value has a block with the same relations, whatever its ranges.
+    pub(super) fn has_shape_of(&self, block: &Block<S>) -> bool {
+        self.block_of_all(&block.dims).is_some_and(|own| own.region.shape == block.region.shape)
+    }
+
+    /// Whether the relations of a block hold.
+    pub(super) fn satisfies(&self, block: &Block<S>) -> bool {
+        let (dims, shape) = (&block.dims, &block.region.shape);
+        match self.block_of_all(dims) {
+            Some(own) => own.region.shape == *shape || shape.contains(&own.region.ranges, &[own.as_part(dims)]),
+            None => shape.contains(&self.ranges(dims).cloned().collect::<SmallVec<[_; 8]>>(), &self.parts(dims)),
+        }
     }
 
     pub fn differences(&self, other: &Self) -> Vec<Dim> {
@@ -54,18 +63,17 @@ impl<S: Shape> Factored<S> {
     /// The least groups that cover every difference between the two values.
     pub(super) fn differing_groups(&self, other: &Self) -> Groups {
         let mut seeds = Dims::new();
-        for (a, b) in [(self, other), (other, self)] {
-            a.entries.for_each_unshared(&b.entries, |dim, entry, counterpart| {
-                let has_own_block = |block: &Arc<Block<S>>| block.is_led_by(dim) && !is_same_block(block, counterpart);
-                if counterpart.is_none_or(|other| other.range != entry.range)
-                    || entry.block.as_ref().is_some_and(has_own_block)
-                {
-                    seeds.push(dim);
-                }
-            });
+        let mut common = self.entries.len();
+        self.entries.for_each_unshared(&other.entries, |dim, entry, counterpart| {
+            common -= usize::from(counterpart.is_none());
+            if !matches!(entry, Entry::Member { .. }) && counterpart != Some(entry) {
+                seeds.push(dim);
+            }
+        });
+        if common < other.entries.len() {
+            other.entries.for_each_unshared(&self.entries, |dim, _, own| seeds.extend(own.is_none().then_some(dim)));
+            seeds.sort_unstable();
         }
-        seeds.sort_unstable();
-        seeds.dedup();
         self.groups(other, &seeds)
     }
 
@@ -85,18 +93,18 @@ impl<S: Shape> Factored<S> {
 
     fn group_of(&self, other: &Self, seed: Dim) -> Dims {
         let mut group = self.with_related([seed]);
+        if other.block_of_all(&group).is_some() {
+            return group;
+        }
         let mut visited = SmallVec::<[&Arc<Block<S>>; 4]>::new();
-        let mut next = 0;
-        while let Some(&dim) = group.get(next) {
-            next += 1;
-            let Some(block) = other.block(dim).filter(|block| !visited.iter().any(|old| Arc::ptr_eq(old, block)))
-            else {
-                continue;
-            };
-            visited.push(block);
-            for &member in &block.dims {
-                if !group.contains(&member) {
-                    group.extend(self.with_related([member]));
+        let mut done = 0;
+        while done < group.len() {
+            let blocks = other.blocks(&group[done..]);
+            done = group.len();
+            for block in blocks {
+                if !visited.iter().any(|old| Arc::ptr_eq(old, block)) {
+                    visited.push(block);
+                    self.add_related(&mut group, block.dims.iter().copied());
                 }
             }
         }

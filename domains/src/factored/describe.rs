@@ -23,7 +23,7 @@ impl<S: Shape> Factored<S> {
         let mut description = Vec::new();
         for dim in self.dims() {
             match self.block(dim) {
-                None => description.extend(self.simplest_first(range_constraints(dim, self.range(dim)))),
+                None => description.extend(self.simplest_first(range_constraints(dim, &self.range(dim).interval()))),
                 Some(block) if block.is_led_by(dim) => description.extend(self.describe_block(block)),
                 Some(_) => {}
             }
@@ -34,13 +34,13 @@ impl<S: Shape> Factored<S> {
     fn describe_block(&self, block: &Block<S>) -> Vec<Constraint> {
         let mut dims = block.dims.clone();
         dims.sort_unstable();
-        let ranges = dims.iter().flat_map(|dim| range_constraints(*dim, self.range(*dim)));
+        let ranges = dims.iter().flat_map(|dim| range_constraints(*dim, &self.range(*dim).interval()));
         // Differences that are only implied may read better than the relations that imply them.
         let differences = pairs(&dims).map(|(x, y)| x - y).flat_map(|form| {
             let range = self.bounds(&form);
             form_constraints(form, &range)
         });
-        let mut candidates = self.simplest_first(ranges.chain(differences).chain(self.relations(block)));
+        let mut candidates = self.simplest_first(ranges.chain(differences).chain(block.relations()));
         let top = Self::top(true);
         let mut known = top.clone();
         candidates.retain(|candidate| {

@@ -1,13 +1,16 @@
 //! Union.
 
+use std::sync::Arc;
+
 use smallvec::SmallVec;
 
 use super::describe::complexity;
-use super::partition::Partition;
-use super::{Dims, Factored, place_of};
-use crate::effort::interrupted;
+use super::{Block, Dims, Factored, place_of};
+use crate::Dim;
+use crate::effort::{interrupted, note_weakening};
+use crate::partition::Partition;
+use crate::range::Range;
 use crate::shape::{Outcome, Places, Region, Shape};
-use crate::{Dim, Int, Interval};
 
 /// Where a join looks for relations.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -25,18 +28,18 @@ struct Difference<'a, S> {
 
 /// An upper bound of two values, computed group by group.
 pub(super) trait Merge<S> {
-    fn ranges(&self, a: &Interval, b: &Interval) -> Interval;
-    fn regions(&self, a: &Region<S>, b: &Region<S>, ranges: Vec<Interval>) -> Outcome<Region<S>>;
+    fn ranges(&self, a: &Range, b: &Range) -> Range;
+    fn regions(&self, a: &Region<S>, b: &Region<S>, ranges: Vec<Range>) -> Outcome<Region<S>>;
 }
 
 struct Hull;
 
 impl<S: Shape> Merge<S> for Hull {
-    fn ranges(&self, a: &Interval, b: &Interval) -> Interval {
+    fn ranges(&self, a: &Range, b: &Range) -> Range {
         a.join(b)
     }
 
-    fn regions(&self, a: &Region<S>, b: &Region<S>, ranges: Vec<Interval>) -> Outcome<Region<S>> {
+    fn regions(&self, a: &Region<S>, b: &Region<S>, ranges: Vec<Range>) -> Outcome<Region<S>> {
         Ok(Region { shape: S::join(a, b)?, ranges })
     }
 }
@@ -60,13 +63,16 @@ impl<S: Shape> Factored<S> {
             result.entries = other.entries.clone();
         } else if !is_larger(self) {
             let discovers = self.is_relational && discovery == Discovery::AcrossBlocks;
-            let (relatable, apart): (Vec<_>, Vec<_>) =
+            let (relatable, apart): (SmallVec<[_; 8]>, SmallVec<[_; 8]>) =
                 differences.iter().partition(|difference| discovers && self.may_relate(other, &difference.dims));
             apart.into_iter().for_each(|difference| result.join_group(self, other, difference));
             let mut rest = &relatable[..];
             while !rest.is_empty() {
                 let (pack, later) = rest.split_at(self.pack_size(other, rest));
                 result.join_pack(self, other, pack);
+                if !later.is_empty() {
+                    note_weakening();
+                }
                 rest = later;
             }
         }
@@ -75,9 +81,8 @@ impl<S: Shape> Factored<S> {
 
     /// Whether a group can become related to another. A lone dimension needs a bound that moves but stays finite.
     fn may_relate(&self, other: &Self, dims: &[Dim]) -> bool {
-        let moves = |a: Option<&Int>, b: Option<&Int>| a.zip(b).is_some_and(|(a, b)| a != b);
-        let (a, b) = (self.range(dims[0]), other.range(dims[0]));
-        dims.len() > 1 || moves(a.low(), b.low()) || moves(a.high(), b.high())
+        (dims.len() > 1 && !S::RELATES_ONLY_BY_RANGES)
+            || self.ranges(dims).zip(other.ranges(dims)).any(|(a, b)| a.is_shifted_from(b))
     }
 
     /// How many of the first groups can be joined as one.
@@ -94,19 +99,23 @@ impl<S: Shape> Factored<S> {
     }
 
     fn weight(&self, dims: &[Dim]) -> usize {
-        let of_dim = |dim: &Dim| match (self.block(*dim), self.range(*dim)) {
-            (Some(block), _) if block.is_led_by(*dim) => block.shape.weight(),
-            (None, range) if range.low().zip(range.high()).is_some_and(|(low, high)| low < high) => 2,
+        let weights = self.seats(dims).map(|(range, seat)| match seat {
+            Some((block, 0)) => block.region.shape.weight(),
+            None if range.is_segment() => 2,
             _ => 1,
-        };
-        dims.iter().map(of_dim).fold(1, usize::saturating_mul)
+        });
+        weights.fold(1, usize::saturating_mul)
     }
 
     fn join_pack(&mut self, a: &Self, b: &Self, pack: &[&Difference<S>]) {
-        let dims: Dims = pack.iter().flat_map(|group| group.dims.iter().copied()).collect();
-        if pack.len() == 1 || self.merge_exactly(a, b, &dims, &Hull).is_err() {
-            pack.iter().for_each(|group| self.join_group(a, b, group));
+        if pack.len() > 1 {
+            let dims: Dims = pack.iter().flat_map(|group| group.dims.iter().copied()).collect();
+            if self.merge_exactly(a, b, &dims, &Hull).is_ok() {
+                return;
+            }
+            note_weakening();
         }
+        pack.iter().for_each(|group| self.join_group(a, b, group));
     }
 
     /// `self` starts as a copy of `a`.
@@ -123,6 +132,7 @@ impl<S: Shape> Factored<S> {
         if dims.len() == 1 || interrupted() {
             self.merge_ranges(a, b, dims, merge);
         } else if self.merge_exactly(a, b, dims, merge).is_err() {
+            note_weakening();
             for piece in a.pieces(b, dims) {
                 self.merge(&a.project(&piece), &b.project(&piece), &piece, merge);
             }
@@ -131,7 +141,7 @@ impl<S: Shape> Factored<S> {
     }
 
     pub(super) fn merge_ranges(&mut self, a: &Self, b: &Self, dims: &[Dim], merge: &impl Merge<S>) {
-        dims.iter().for_each(|dim| self.put(*dim, merge.ranges(a.range(*dim), b.range(*dim)), None));
+        dims.iter().for_each(|dim| self.put_alone(*dim, merge.ranges(a.range(*dim), b.range(*dim))));
     }
 
     fn merge_exactly(&mut self, a: &Self, b: &Self, dims: &[Dim], merge: &impl Merge<S>) -> Outcome {
@@ -145,8 +155,8 @@ impl<S: Shape> Factored<S> {
     fn pieces(&self, other: &Self, dims: &[Dim]) -> Vec<Dims> {
         let mut relations = Vec::new();
         for (a, b) in [(self, other), (other, self)] {
-            for block in a.blocks(dims.iter().copied()) {
-                relations.extend(a.relations(block).map(|relation| (!b.entails(&relation), relation)));
+            for block in a.blocks(dims) {
+                relations.extend(block.relations().map(|relation| (!b.entails(&relation), relation)));
             }
         }
         relations.sort_by_cached_key(|(is_one_sided, relation)| (*is_one_sided, complexity(relation)));
@@ -167,15 +177,16 @@ impl<S: Shape> Factored<S> {
     ///
     /// It holds them already, but the proof may rest on rounding, which inclusion does not repeat.
     pub(super) fn ensure_above(&mut self, arguments: [&Self; 2], dims: &[Dim]) {
-        for &dim in dims {
-            let mut block = self.block(dim).cloned();
-            if let Some(unproved) = block.take_if(|it| it.is_led_by(dim) && !arguments.iter().all(|a| a.satisfies(it)))
-            {
-                unproved.dims.iter().for_each(|dim| self.put(*dim, self.range(*dim).clone(), None));
-            }
-            let range = arguments.iter().fold(self.range(dim).clone(), |range, it| range.join(it.range(dim)));
-            if range != *self.range(dim) {
-                self.put(dim, range, block);
+        let is_unproved = |block: &&Arc<Block<S>>| !arguments.iter().all(|argument| argument.satisfies(block));
+        let unproved: SmallVec<[_; 2]> = self.blocks(dims).into_iter().filter(is_unproved).cloned().collect();
+        for block in unproved {
+            block.dims.iter().zip(&block.region.ranges).for_each(|(dim, range)| self.put_alone(*dim, range.clone()));
+        }
+        for argument in arguments {
+            let pairs = dims.iter().zip(self.ranges(dims).zip(argument.ranges(dims)));
+            let missing = pairs.filter(|(_, (own, held))| !held.is_within(own));
+            for (dim, range) in missing.map(|(dim, (own, held))| (*dim, own.join(held))).collect::<Vec<_>>() {
+                self.put_range(dim, range);
             }
         }
     }

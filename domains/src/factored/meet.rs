@@ -4,11 +4,11 @@ use std::sync::Arc;
 
 use smallvec::SmallVec;
 
-use super::compare::is_same_block;
-use super::{Block, Factored};
-use crate::effort::interrupted;
-use crate::interval::TOP;
-use crate::shape::{Failure, Outcome, Shape};
+use super::{Block, Dims, Entry, Factored};
+use crate::Dim;
+use crate::effort::{interrupted, note_weakening};
+use crate::range::Range;
+use crate::shape::{Failure, Outcome, Region, Shape};
 
 impl<S: Shape> Factored<S> {
     pub fn meet(&self, other: &Self) -> Self {
@@ -25,47 +25,49 @@ impl<S: Shape> Factored<S> {
     /// Adds what `extra` says to `self`, which starts as a copy of `base`.
     fn absorb(&mut self, base: &Self, extra: &Self) -> Outcome {
         let mut new_blocks = SmallVec::<[_; 4]>::new();
-        let mut narrowed = SmallVec::<[_; 4]>::new();
-        let is_inhabited = extra.entries.all_unshared(&base.entries, |dim, entry, own| {
-            new_blocks.extend(entry.block.as_ref().filter(|block| block.is_led_by(dim) && !is_same_block(block, own)));
-            let own_range = own.map_or(&TOP, |own| &own.range);
-            if own_range.is_within(&entry.range) {
-                return true;
+        let mut narrowed = Dims::new();
+        let mut confine = |dim: Dim, own: &Range, limit: &Range| {
+            own.is_within(limit)
+                || own.meet(limit).map(|range| narrowed.extend(self.put_range(dim, range).then_some(dim))).is_ok()
+        };
+        let is_inhabited = extra.entries.all_unshared(&base.entries, |dim, entry, own| match entry {
+            Entry::Alone(limit) => confine(dim, base.range_in(own), limit),
+            Entry::Leader(block) => {
+                new_blocks.extend((!base.has_shape_of(block)).then_some(block));
+                let limits = block.dims.iter().zip(&block.region.ranges);
+                limits.zip(base.ranges(&block.dims)).all(|((dim, limit), own)| confine(*dim, own, limit))
             }
-            let range = own_range.meet(&entry.range);
-            let is_inhabited = !range.is_empty();
-            let block = own.and_then(|own| own.block.clone());
-            narrowed.extend(block.is_some().then_some(dim));
-            self.put(dim, range, block);
-            is_inhabited
+            Entry::Member { .. } => true,
         });
         if !is_inhabited {
             return Err(Failure::Empty);
         }
+        let unreduced: Dims = self.blocks(&narrowed).iter().map(|block| block.dims[0]).collect();
+        let mut reduced = Dims::new();
         for block in new_blocks {
-            self.absorb_block(block, extra)?;
+            self.absorb_block(block, &mut reduced)?;
         }
-        for block in base.blocks(narrowed) {
-            if self.block(block.dims[0]).is_some_and(|current| Arc::ptr_eq(current, block)) {
-                self.modify([block.dims[0]], |_, _| Ok(()))?;
-            }
-        }
-        Ok(())
+        unreduced.into_iter().filter(|dim| !reduced.contains(dim)).try_for_each(|dim| self.reduce(dim))
     }
 
-    fn absorb_block(&mut self, block: &Arc<Block<S>>, owner: &Self) -> Outcome {
-        if block.dims.iter().all(|dim| self.block(*dim).is_none()) {
-            let has_same_ranges = block.dims.iter().all(|dim| self.range(*dim) == owner.range(*dim));
-            for &dim in &block.dims {
-                self.put(dim, self.range(dim).clone(), Some(block.clone()));
+    /// Adds the relations of a block. The leaders of the blocks that this reduces are added to `reduced`.
+    fn absorb_block(&mut self, block: &Arc<Block<S>>, reduced: &mut Dims) -> Outcome {
+        let leaders: Dims = self.blocks(&block.dims).iter().map(|own| own.dims[0]).collect();
+        if leaders.is_empty() {
+            if self.ranges(&block.dims).eq(&block.region.ranges) {
+                self.put_block(block.clone());
+                return Ok(());
             }
-            return if has_same_ranges { Ok(()) } else { self.modify([block.dims[0]], |_, _| Ok(())) };
+            let ranges = self.ranges(&block.dims).cloned().collect();
+            return self.reduce_and_store(&block.dims, Region { shape: block.region.shape.clone(), ranges });
         }
         let outcome = self.modify(block.dims.iter().copied(), |region, dims| region.shape.meet(&block.as_part(dims)));
         if outcome != Err(Failure::TooBig) {
+            reduced.extend(leaders);
             return outcome;
         }
-        let mut relations: Vec<_> = owner.relations(block).collect();
+        note_weakening();
+        let mut relations: Vec<_> = block.relations().collect();
         relations.sort_by_cached_key(super::describe::complexity);
         relations.iter().take_while(|_| !interrupted()).try_for_each(|relation| self.guard(relation))
     }

@@ -4,28 +4,28 @@ mod compare;
 mod describe;
 mod join;
 mod meet;
-mod partition;
 mod projection;
+mod store;
 mod transfer;
 mod widening;
 
+use std::borrow::Cow;
 use std::sync::Arc;
 
 use smallvec::SmallVec;
 
 pub(crate) use self::join::Discovery;
-use self::partition::Partition;
 use crate::dim_map::DimMap;
 use crate::effort::charge;
-use crate::interval::TOP;
+use crate::range::{Range, TOP};
 use crate::shape::{Failure, Outcome, Part, Region, Shape};
-use crate::{Constraint, Dim, Interval, Linear};
+use crate::{Constraint, Dim, Linear};
 
 type Dims = SmallVec<[Dim; 8]>;
 
 #[derive(Clone)]
 pub(crate) struct Factored<S> {
-    /// Empty in bottom. No entry is both unbounded and unrelated, and no range is empty.
+    /// Empty in bottom. A dimension that is unbounded and unrelated has none.
     entries: DimMap<Entry<S>>,
     is_bottom: bool,
     /// Whether blocks may form.
@@ -34,31 +34,59 @@ pub(crate) struct Factored<S> {
     stalls: u8,
 }
 
+/// A block hangs from its first dimension alone, so changing its numbers changes one entry.
 #[derive(Clone)]
-struct Entry<S> {
-    range: Interval,
-    /// Every dimension of a block points to the same allocation.
-    block: Option<Arc<Block<S>>>,
+enum Entry<S> {
+    Alone(Range),
+    Leader(Arc<Block<S>>),
+    Member { leader: Dim, place: u32 },
+}
+
+impl<S: Shape> PartialEq for Entry<S> {
+    fn eq(&self, other: &Self) -> bool {
+        match (self, other) {
+            (Self::Alone(a), Self::Alone(b)) => a == b,
+            (Self::Leader(a), Self::Leader(b)) => Arc::ptr_eq(a, b) || a == b,
+            (Self::Member { leader, place }, Self::Member { leader: other, place: at }) => {
+                (leader, place) == (other, at)
+            }
+            _ => false,
+        }
+    }
 }
 
 /// Two or more related dimensions.
-#[derive(PartialEq)]
+#[derive(Clone, PartialEq)]
 struct Block<S> {
-    /// The dimension at each place of the shape, in no particular order.
+    /// The dimension at each place of the region, in no particular order.
     dims: Dims,
-    shape: S,
+    region: Region<S>,
 }
 
-impl<S> Block<S> {
+impl<S: Shape> Block<S> {
     /// Whether `dim` is the one that stands for the block, so that a walk over dimensions meets each block once.
     fn is_led_by(&self, dim: Dim) -> bool {
         self.dims[0] == dim
     }
 
-    /// The block as seen from the numbering of `dims`.
+    /// The constraints of the block, but for those that its ranges imply.
+    fn relations(&self) -> impl Iterator<Item = Constraint> {
+        S::constraints(&self.region).into_iter().map(|Constraint { form, relation }| Constraint {
+            form: form.renamed(|place| Some(self.dims[place.place()])),
+            relation,
+        })
+    }
+
+    /// The block as seen from the numbering of `dims`, which has all of its dimensions.
     fn as_part(&self, dims: &[Dim]) -> Part<'_, S> {
-        let places = self.dims.iter().enumerate().filter_map(|(own, dim)| Some((own, place_of(dims, *dim)?)));
-        Part { shape: &self.shape, places: places.collect() }
+        let mut places = SmallVec::with_capacity(self.dims.len());
+        let mut next = 0;
+        for (own, dim) in self.dims.iter().enumerate() {
+            let place = if dims.get(next) == Some(dim) { next } else { place_of(dims, *dim).expect("it was gathered") };
+            places.push((own, place));
+            next = place + 1;
+        }
+        Part { shape: &self.region.shape, places }
     }
 }
 
@@ -92,8 +120,33 @@ impl<S: Shape> Factored<S> {
         self.entries.dims()
     }
 
-    pub fn range(&self, dim: Dim) -> &Interval {
-        self.entries.get(dim).map_or(&TOP, |entry| &entry.range)
+    pub fn range(&self, dim: Dim) -> &Range {
+        self.range_in(self.entries.get(dim))
+    }
+
+    fn range_in<'a>(&'a self, entry: Option<&'a Entry<S>>) -> &'a Range {
+        match entry {
+            Some(Entry::Alone(range)) => range,
+            _ => self.seat_in(entry).map_or(&TOP, |(block, place)| &block.region.ranges[place]),
+        }
+    }
+
+    /// The block of an entry, and its place there.
+    fn seat_in<'a>(&'a self, entry: Option<&'a Entry<S>>) -> Option<(&'a Arc<Block<S>>, usize)> {
+        match entry? {
+            Entry::Alone(_) => None,
+            Entry::Leader(block) => Some((block, 0)),
+            Entry::Member { leader, place } => Some((self.block_led_by(*leader)?, *place as usize)),
+        }
+    }
+
+    fn block_led_by(&self, dim: Dim) -> Option<&Arc<Block<S>>> {
+        if let Entry::Leader(block) = self.entries.get(dim)? { Some(block) } else { None }
+    }
+
+    /// The block that has just these dimensions, in this order.
+    fn block_of_all(&self, dims: &[Dim]) -> Option<&Arc<Block<S>>> {
+        self.block_led_by(dims[0]).filter(|block| *block.dims == *dims)
     }
 
     /// Runs a step that is not defined on bottom, and that fails only by finding the value empty.
@@ -109,22 +162,26 @@ impl<S: Shape> Factored<S> {
     /// The given dimensions and all that share a block with one. Each block keeps its order.
     pub fn with_related(&self, dims: impl IntoIterator<Item = Dim>) -> Dims {
         let mut all = Dims::new();
+        self.add_related(&mut all, dims);
+        all
+    }
+
+    fn add_related(&self, all: &mut Dims, dims: impl IntoIterator<Item = Dim>) {
         for dim in dims {
             if !all.contains(&dim) {
                 all.extend_from_slice(self.block(dim).map_or(&[dim][..], |block| &block.dims));
             }
         }
-        all
     }
 
     fn block(&self, dim: Dim) -> Option<&Arc<Block<S>>> {
-        self.entries.get(dim)?.block.as_ref()
+        self.seat_in(self.entries.get(dim)).map(|(block, _)| block)
     }
 
     /// The blocks that hold any of `dims`, each once.
-    fn blocks(&self, dims: impl IntoIterator<Item = Dim>) -> SmallVec<[&Arc<Block<S>>; 4]> {
+    fn blocks(&self, dims: &[Dim]) -> SmallVec<[&Arc<Block<S>>; 4]> {
         let mut blocks = SmallVec::<[&Arc<Block<S>>; 4]>::new();
-        for block in dims.into_iter().filter_map(|dim| self.block(dim)) {
+        for block in self.seats(dims).filter_map(|(_, seat)| Some(seat?.0)) {
             if !blocks.iter().rev().any(|seen| Arc::ptr_eq(seen, block)) {
                 blocks.push(block);
             }
@@ -132,73 +189,54 @@ impl<S: Shape> Factored<S> {
         blocks
     }
 
-    fn ranges(&self, dims: &[Dim]) -> Vec<Interval> {
-        charge(4 + 2 * dims.len());
-        dims.iter().map(|dim| self.range(*dim).clone()).collect()
-    }
-
-    fn parts(&self, dims: &[Dim]) -> SmallVec<[Part<'_, S>; 2]> {
-        self.blocks(dims.iter().copied()).into_iter().map(|block| block.as_part(dims)).collect()
-    }
-
-    fn region(&self, block: &Block<S>) -> Region<S> {
-        Region { shape: block.shape.clone(), ranges: self.ranges(&block.dims) }
-    }
-
-    /// The constraints of a block, but for those that its ranges imply.
-    fn relations(&self, block: &Block<S>) -> impl Iterator<Item = Constraint> {
-        S::constraints(&self.region(block)).into_iter().map(|Constraint { form, relation }| Constraint {
-            form: form.renamed(|place| Some(block.dims[place.place()])),
-            relation,
+    /// The range of each dimension, and its block and place. Neighbours in a block need no lookup.
+    fn seats(&self, dims: &[Dim]) -> impl Iterator<Item = (&Range, Option<(&Arc<Block<S>>, usize)>)> {
+        charge(1 + dims.len() / 2);
+        let mut seat: Option<(&Arc<Block<S>>, usize)> = None;
+        dims.iter().map(move |dim| {
+            seat = seat.map(|(block, place)| (block, place + 1)).filter(|(block, at)| block.dims.get(*at) == Some(dim));
+            if seat.is_none() {
+                let entry = self.entries.get(*dim);
+                seat = self.seat_in(entry);
+                if let Some(Entry::Alone(range)) = entry {
+                    return (range, None);
+                }
+            }
+            (seat.map_or(&TOP, |(block, place)| &block.region.ranges[place]), seat)
         })
     }
 
-    fn put(&mut self, dim: Dim, range: Interval, block: Option<Arc<Block<S>>>) {
-        if block.is_none() && range.is_top() {
-            self.entries.remove(dim);
-        } else {
-            self.entries.insert(dim, Entry { range, block });
-        }
+    fn ranges(&self, dims: &[Dim]) -> impl Iterator<Item = &Range> {
+        self.seats(dims).map(|(range, _)| range)
     }
 
-    /// Takes what `source` says of `dims`, which are whole blocks in both values.
-    fn copy_from(&mut self, source: &Self, dims: &[Dim]) {
-        for &dim in dims {
-            self.put(dim, source.range(dim).clone(), source.block(dim).cloned());
-        }
-    }
-
-    /// One region for `dims`, which are whole blocks.
-    fn gather(&self, dims: &[Dim]) -> Outcome<Region<S>> {
-        if !self.is_relational || dims.len() > S::MAX_PLACES {
-            return Err(Failure::TooBig);
-        }
-        if let Some(block) = self.block(dims[0]).filter(|block| *block.dims == *dims) {
-            return Ok(self.region(block));
-        }
-        let ranges = self.ranges(dims);
-        Ok(Region { shape: S::assemble(&ranges, &self.parts(dims))?, ranges })
-    }
-
-    /// Replaces what is known of `dims` by a region, split into its independent blocks.
-    fn store(&mut self, dims: &[Dim], region: Region<S>) {
-        let mut partition = Partition::new(dims.len());
-        S::links(&region, |a, b| partition.unite(a, b));
-        for places in partition.classes() {
-            let block = (places.len() > 1).then(|| {
-                charge(10);
-                let is_whole = places.len() == dims.len();
-                let shape = if is_whole { region.shape.clone() } else { region.shape.factor(&places) };
-                let block = Block { dims: places.iter().map(|place| dims[*place]).collect(), shape };
-                self.block(block.dims[0]).filter(|old| ***old == block).cloned().unwrap_or_else(|| Arc::new(block))
-            });
-            for place in places {
-                let (dim, range) = (dims[place], &region.ranges[place]);
-                if self.block(dim).map(Arc::as_ptr) != block.as_ref().map(Arc::as_ptr) || self.range(dim) != range {
-                    self.put(dim, range.clone(), block.clone());
+    /// The blocks that hold any of `dims`, as seen from their numbering.
+    fn parts(&self, dims: &[Dim]) -> SmallVec<[Part<'_, S>; 2]> {
+        let mut parts = SmallVec::<[Part<S>; 2]>::new();
+        for (place, (_, seat)) in self.seats(dims).enumerate() {
+            let Some((block, own)) = seat else { continue };
+            match parts.iter_mut().rev().find(|part| std::ptr::eq(part.shape, &block.region.shape)) {
+                Some(part) => part.places.push((own, place)),
+                None => {
+                    let mut places = SmallVec::with_capacity(block.dims.len().min(dims.len()));
+                    places.push((own, place));
+                    parts.push(Part { shape: &block.region.shape, places });
                 }
             }
         }
+        parts
+    }
+
+    /// One region for `dims`, which are whole blocks.
+    fn gather(&self, dims: &[Dim]) -> Outcome<Cow<'_, Region<S>>> {
+        if !self.is_relational || dims.len() > S::MAX_PLACES {
+            return Err(Failure::TooBig);
+        }
+        if let Some(block) = self.block_of_all(dims) {
+            return Ok(Cow::Borrowed(&block.region));
+        }
+        let ranges: Vec<Range> = self.ranges(dims).cloned().collect();
+        Ok(Cow::Owned(Region { shape: S::assemble(&ranges, &self.parts(dims))?, ranges }))
     }
 
     /// Applies `change` to one region that holds `dims`. On failure the value stays as it was.
@@ -208,10 +246,19 @@ impl<S: Shape> Factored<S> {
         change: impl FnOnce(&mut Region<S>, &[Dim]) -> Outcome,
     ) -> Outcome {
         let dims = self.with_related(dims);
-        let mut region = self.gather(&dims)?;
+        let mut region = self.gather(&dims)?.into_owned();
         change(&mut region, &dims)?;
+        self.reduce_and_store(&dims, region)
+    }
+
+    /// Tightens the block of `dim`, if it has one, after a change to its ranges.
+    fn reduce(&mut self, dim: Dim) -> Outcome {
+        self.block(dim).cloned().map_or(Ok(()), |block| self.reduce_and_store(&block.dims, block.region.clone()))
+    }
+
+    fn reduce_and_store(&mut self, dims: &[Dim], mut region: Region<S>) -> Outcome {
         S::reduce(&mut region)?;
-        self.store(&dims, region);
+        self.store(dims, region);
         Ok(())
     }
 }

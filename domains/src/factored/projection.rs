@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use smallvec::SmallVec;
 
-use super::{Block, Dims, Factored};
+use super::{Block, Dims, Entry, Factored};
 use crate::Dim;
 use crate::shape::{Places, Region, Shape};
 
@@ -26,52 +26,60 @@ impl<S: Shape> Factored<S> {
             return self.clone();
         }
         let mut result = Self { stalls: self.stalls, ..Self::top(self.is_relational) };
-        result.copy_from(self, dims);
+        for (dim, (range, _)) in dims.iter().zip(self.seats(dims)).filter(|(_, (_, seat))| seat.is_none()) {
+            result.put_alone(*dim, range.clone());
+        }
         let is_kept = |dim: Dim| dims.binary_search(&dim).is_ok();
-        for block in self.blocks(dims.iter().copied()) {
-            if !block.dims.iter().all(|dim| is_kept(*dim)) {
+        for block in self.blocks(dims) {
+            if block.dims.iter().all(|dim| is_kept(*dim)) {
+                result.put_block(block.clone());
+            } else {
                 result.store_projection(block, is_kept);
             }
         }
         result
     }
 
-    /// Replaces a block by its projection. Only the entries of the kept dimensions are read and written.
+    /// Replaces a block by its projection. Only the entries of the kept dimensions are written.
     fn store_projection(&mut self, block: &Block<S>, is_kept: impl Fn(Dim) -> bool) {
         let places: Places = (0..block.dims.len()).filter(|place| is_kept(block.dims[*place])).collect();
-        let dims: Dims = places.iter().map(|place| block.dims[*place]).collect();
-        match dims[..] {
+        let Region { shape, ranges } = &block.region;
+        match places[..] {
             [] => {}
-            [dim] => self.put(dim, self.range(dim).clone(), None),
-            _ => self.store(&dims, Region { shape: block.shape.project(&places), ranges: self.ranges(&dims) }),
+            [place] => self.put_alone(block.dims[place], ranges[place].clone()),
+            _ => {
+                let dims: Dims = places.iter().map(|place| block.dims[*place]).collect();
+                let ranges = places.iter().map(|place| ranges[*place].clone()).collect();
+                self.store(&dims, Region { shape: shape.project(&places), ranges });
+            }
         }
     }
 
     pub fn rename(&mut self, pairs: &[(Dim, Dim)]) {
         let mut pairs = SmallVec::<[(Dim, Dim); 8]>::from_slice(pairs);
+        pairs.retain(|(from, to)| from != to);
         pairs.sort_unstable();
         let target = |dim: Dim| pairs.binary_search_by_key(&dim, |(from, _)| *from).ok().map(|index| pairs[index].1);
-        let overwritten: Dims = pairs.iter().map(|(_, to)| *to).filter(|to| target(*to).is_none()).collect();
+        let mut overwritten: Dims = pairs.iter().map(|(_, to)| *to).collect();
+        overwritten.sort_unstable();
+        assert!(overwritten.is_sorted_by(|a, b| a < b), "two dimensions are renamed to one");
+        overwritten.retain(|to| target(*to).is_none());
         self.forget(&overwritten);
 
-        let mut moved = SmallVec::<[_; 8]>::new();
-        for &(from, to) in &pairs {
-            let Some(entry) = self.entries.get(from) else { continue };
-            let Some(block) = entry.block.clone() else {
-                moved.push((to, entry.range.clone(), None));
-                self.entries.remove(from);
-                continue;
-            };
+        let sources: Dims = pairs.iter().map(|(from, _)| *from).collect();
+        let rename = |block: &Arc<Block<S>>| {
             let dims = block.dims.iter().map(|dim| target(*dim).unwrap_or(*dim)).collect();
-            let renamed = Arc::new(Block { dims, shape: block.shape.clone() });
-            for (&old, &new) in block.dims.iter().zip(&renamed.dims) {
-                moved.push((new, self.range(old).clone(), Some(renamed.clone())));
-                self.entries.remove(old);
+            Arc::new(Block { dims, region: block.region.clone() })
+        };
+        let blocks: SmallVec<[_; 4]> = self.blocks(&sources).into_iter().map(rename).collect();
+        let mut ranges = SmallVec::<[_; 4]>::new();
+        for &(from, to) in &pairs {
+            if let Some(Entry::Alone(range)) = self.entries.get(from) {
+                ranges.push((to, range.clone()));
             }
+            self.entries.remove(from);
         }
-        for (dim, range, block) in moved {
-            assert!(self.entries.get(dim).is_none(), "two dimensions are renamed to {dim:?}");
-            self.put(dim, range, block);
-        }
+        ranges.into_iter().for_each(|(dim, range)| self.put_alone(dim, range));
+        blocks.into_iter().for_each(|block| self.put_block(block));
     }
 }

@@ -1,8 +1,11 @@
 //! Bounds, guards and assignments.
 
-use super::{Dims, Discovery, Factored, in_places, place_of};
-use crate::effort::{charge, interrupted};
-use crate::shape::{Failure, Outcome, Region, Shape, confine};
+use std::sync::Arc;
+
+use super::{Block, Dims, Discovery, Factored, in_places, place_of};
+use crate::effort::{charge, interrupted, note_weakening};
+use crate::range::Range;
+use crate::shape::{Failure, Outcome, Region, Shape};
 use crate::{Constraint, Dim, Int, Interval, Linear, Relation};
 
 impl<S: Shape> Factored<S> {
@@ -10,25 +13,31 @@ impl<S: Shape> Factored<S> {
         if self.is_bottom {
             return Interval::empty();
         }
+        if let [(dim, weight)] = form.terms()
+            && weight.is_one()
+            && form.offset().is_zero()
+        {
+            return self.range(*dim).interval().into_owned();
+        }
         Interval::new(self.upper(&-form.clone()).map(|bound| -bound), self.upper(form))
     }
 
     /// The sum of what each block and each unrelated dimension adds at most.
     fn upper(&self, form: &Linear) -> Option<Int> {
-        charge(3 + 4 * form.terms().len());
+        charge(2 + 3 * form.terms().len());
         let mut sum = form.offset().clone();
         for (dim, weight) in form.terms() {
-            let entry = self.entries.get(*dim)?;
-            let shared = entry.block.as_ref().filter(|_| form.terms().len() > 1).and_then(|block| {
+            let entry = Some(self.entries.get(*dim)?);
+            let shared = self.seat_in(entry).filter(|_| form.terms().len() > 1).and_then(|(block, _)| {
                 let mut members = form.dims().filter(|dim| block.dims.contains(dim));
                 let first = members.next();
                 members.next().map(|_| (block, first))
             });
             match shared {
-                None => sum += entry.range.upper_times(weight)?,
+                None => sum += self.range_in(entry).upper_times(weight)?,
                 Some((block, first)) if first == Some(*dim) => {
                     let local = in_places(form, &block.dims);
-                    sum += block.shape.upper(&local, |place| self.range(block.dims[place]))? - form.offset();
+                    sum += block.region.shape.upper(&local, |place| &block.region.ranges[place])? - form.offset();
                 }
                 Some(_) => {}
             }
@@ -41,26 +50,27 @@ impl<S: Shape> Factored<S> {
         constraint.relation != Relation::Ne && constraint.sides().all(is_at_most_zero)
     }
 
-    pub fn restrict(&mut self, dim: Dim, limit: &Interval) -> Outcome {
-        if self.range(dim).is_within(limit) {
+    pub fn restrict(&mut self, dim: Dim, limit: &Range) -> Outcome {
+        let range = self.range(dim);
+        if range.is_within(limit) {
             return Ok(());
         }
-        let mut range = self.range(dim).clone();
-        confine(&mut range, limit)?;
-        let block = self.block(dim).cloned();
-        let is_related = block.is_some();
-        self.put(dim, range, block);
-        if is_related { self.modify([dim], |_, _| Ok(())) } else { Ok(()) }
+        let range = range.meet(limit)?;
+        let Some((block, place)) = self.seat_in(self.entries.get(dim)) else {
+            self.put_alone(dim, range);
+            return Ok(());
+        };
+        let Block { dims, mut region } = Block::clone(block);
+        region.ranges[place] = range;
+        self.reduce_and_store(&dims, region)
     }
 
     pub fn set(&mut self, dim: Dim, range: &Interval) -> Outcome {
-        if range.is_empty() {
-            return Err(Failure::Empty);
-        }
+        let range = Range::of(range)?;
         if self.block(dim).is_some() {
             self.forget(&[dim]);
         }
-        self.put(dim, range.clone(), None);
+        self.put_alone(dim, range);
         Ok(())
     }
 
@@ -110,7 +120,7 @@ impl<S: Shape> Factored<S> {
         for side in constraint.sides() {
             for (dim, weight) in side.terms() {
                 if let Some(limit) = self.upper(&-side.without(*dim)) {
-                    self.restrict(*dim, &Interval::solving(weight, limit))?;
+                    self.restrict(*dim, &Range::solving(weight, limit))?;
                 }
             }
         }
@@ -126,13 +136,16 @@ impl<S: Shape> Factored<S> {
             return self.set(target, &range);
         }
         if !dims.contains(&target) {
-            self.forget(&[target]);
+            let is_beside_source = |block: &Arc<Block<S>>| dims.iter().all(|dim| block.dims.contains(dim));
+            if !(S::OVERWRITES && self.block(target).is_some_and(is_beside_source)) {
+                self.forget(&[target]);
+            }
             dims.push(target);
         }
         let outcome = self.modify_or_simplify(&dims, |region, dims| {
             let place = place_of(dims, target).expect("the target was gathered");
             S::assign(region, place, &in_places(&value, dims))?;
-            region.ranges[place] = range.clone();
+            region.ranges[place] = Range::of(&range)?;
             Ok(())
         });
         if outcome == Err(Failure::TooBig) { self.set(target, &range) } else { outcome }
@@ -144,20 +157,21 @@ impl<S: Shape> Factored<S> {
         let variable = form
             .terms()
             .iter()
-            .filter(|(dim, weight)| self.range(*dim).as_point().inspect(|value| offset += *value * weight).is_none());
+            .filter(|(dim, weight)| self.range(*dim).as_point().inspect(|value| offset += value * weight).is_none());
         Linear::from_terms(variable.cloned(), Int::ZERO).plus(offset)
     }
 
     /// Modifies a region; if that is too big, gives up its most complex relations to make room.
     fn modify_or_simplify(&mut self, dims: &[Dim], change: impl Fn(&mut Region<S>, &[Dim]) -> Outcome) -> Outcome {
         let outcome = self.modify(dims.iter().copied(), &change);
-        if outcome != Err(Failure::TooBig) || interrupted() {
+        if outcome != Err(Failure::TooBig) || !self.is_relational || interrupted() {
             return outcome;
         }
+        note_weakening();
         let mut simpler = None;
-        for block in self.blocks(dims.iter().copied()) {
-            if let Some(shape) = block.shape.simplified() {
-                let region = Region { shape, ranges: self.ranges(&block.dims) };
+        for block in self.blocks(dims) {
+            if let Some(shape) = block.region.shape.simplified() {
+                let region = Region { shape, ranges: block.region.ranges.clone() };
                 simpler.get_or_insert_with(|| self.clone()).store(&block.dims, region);
             }
         }

@@ -6,19 +6,20 @@
 
 use super::join::Merge;
 use super::{Discovery, Factored};
+use crate::range::Range;
 use crate::shape::{Outcome, Region, Shape};
-use crate::{Dim, Interval, Linear, Thresholds};
+use crate::{Dim, Linear, Thresholds};
 
 /// The stalls after which the measure on pairs, which is dearer, is consulted too.
 const STALLS_BEFORE_PAIRS: u8 = 8;
 const MAX_STALLS: u8 = 24;
 
 impl<S: Shape> Merge<S> for Thresholds {
-    fn ranges(&self, old: &Interval, new: &Interval) -> Interval {
+    fn ranges(&self, old: &Range, new: &Range) -> Range {
         self.widen(old, new)
     }
 
-    fn regions(&self, old: &Region<S>, new: &Region<S>, ranges: Vec<Interval>) -> Outcome<Region<S>> {
+    fn regions(&self, old: &Region<S>, new: &Region<S>, ranges: Vec<Range>) -> Outcome<Region<S>> {
         Ok(S::widen(old, new, ranges, self))
     }
 }
@@ -68,12 +69,13 @@ impl<S: Shape> Factored<S> {
     }
 
     fn has_looser_range(&self, tight: &Self, dims: &[Dim], thresholds: &Thresholds) -> bool {
-        dims.iter().any(|dim| thresholds.steps_left(self.range(*dim)) < thresholds.steps_left(tight.range(*dim)))
+        let steps = |range: &Range| thresholds.steps_left(&range.interval());
+        self.ranges(dims).zip(tight.ranges(dims)).any(|(loose, tight)| loose != tight && steps(loose) < steps(tight))
     }
 
     fn has_looser_pair(&self, tight: &Self, dims: &[Dim], thresholds: &Thresholds) -> bool {
         let steps = |value: &Self, form: &Linear| thresholds.steps_left(&value.bounds(form));
-        tight.blocks(dims.iter().copied()).into_iter().any(|block| {
+        tight.blocks(dims).into_iter().any(|block| {
             let mut forms = pairs(&block.dims).flat_map(|(x, y)| [x.clone() - y.clone(), x + y]);
             forms.any(|form| steps(self, &form) < steps(tight, &form))
         })

@@ -2,12 +2,14 @@
 
 use smallvec::SmallVec;
 
-use super::matrix::{INFINITY, Line, Matrix, add, entry_for, relax};
-use super::{Octagon, literal_form, sign, wide};
+use super::matrix::{Line, Matrix, add, entry_for};
+use super::unary::wide;
+use super::{Octagon, literal_form, sign};
 use crate::effort::{charge, interrupted};
 use crate::integer::{floor_div, is_negative, magnitude, tighter};
-use crate::shape::{Failure, Outcome, Region, confine};
-use crate::{Dim, Int, Interval, Linear};
+use crate::range::{INFINITY, LIMIT, Range, word_of};
+use crate::shape::{Failure, Outcome, Region};
+use crate::{Dim, Int, Linear};
 
 /// Up to this many terms every way to pair them is tried; longer forms are paired greedily.
 const MAX_SEARCHED_TERMS: usize = 4;
@@ -34,11 +36,23 @@ fn terms_of(form: &Linear) -> Terms {
         .collect()
 }
 
+/// The two literals whose sum, with a constant, is the form.
+fn as_pair(form: &Linear) -> Option<(usize, usize)> {
+    let unit = |(dim, weight): &(Dim, Int)| matches!(word_of(weight), Some(1 | -1)).then(|| literal_of(*dim, weight));
+    if let [x, y] = form.terms() { unit(x).zip(unit(y)) } else { None }
+}
+
 fn to_entry(bound: Option<Int>) -> i64 {
     entry_for(wide(bound.as_ref(), false))
 }
 
-pub(super) fn upper<'a>(matrix: &Matrix, form: &Linear, range: impl Fn(usize) -> &'a Interval) -> Option<Int> {
+pub(super) fn upper<'a>(matrix: &Matrix, form: &Linear, range: impl Fn(usize) -> &'a Range) -> Option<Int> {
+    if let Some((x, y)) = as_pair(form)
+        && let (Range::Words(of_x), Range::Words(of_y)) = (range(x / 2), range(y / 2))
+    {
+        let most = matrix.get(x, y).min(of_x[x % 2] + of_y[y % 2]);
+        return (most <= 2 * LIMIT).then(|| form.offset() + Int::from(most));
+    }
     let alone = |literal: usize| range(literal / 2).upper_times(&sign(literal));
     Some(upper_by_pairs(matrix, terms_of(form), &alone)? + form.offset())
 }
@@ -77,13 +91,16 @@ fn upper_in(region: &Region<Octagon>, form: &Linear) -> Option<Int> {
 
 /// Adds the bounds on each literal and each pair that follow from `form <= 0`.
 pub(super) fn guard(region: &mut Region<Octagon>, form: &Linear) -> Outcome {
+    if let Some(((x, y), offset)) = as_pair(form).zip(word_of(form.offset())) {
+        return region.shape.0.lower_and_close(x, y, -offset);
+    }
     let slack = -form.clone();
     if upper_in(region, &slack).is_some_and(|most| is_negative(&most)) {
         return Err(Failure::Empty);
     }
     for (dim, weight) in form.terms() {
         if let Some(limit) = upper_in(region, &slack.without(*dim)) {
-            confine(&mut region.ranges[dim.place()], &Interval::solving(weight, limit))?;
+            region.ranges[dim.place()].confine(&Range::solving(weight, limit))?;
         }
     }
     let terms = terms_of(form);
@@ -114,9 +131,10 @@ pub(super) fn assign(region: &mut Region<Octagon>, target: usize, value: &Linear
         }
         _ => to_entry(upper_in(region, &value).map(|bound| bound * 2)),
     });
+    let literals = region.shape.0.literals();
     let mut cells = region.shape.0.cells();
     for ((literal, line), double) in (2 * target..).zip(lines).zip(doubles) {
-        line.into_iter().enumerate().for_each(|(other, bound)| cells.set(literal, other, bound));
+        line.bounds()[..literals].iter().enumerate().for_each(|(other, bound)| cells.set(literal, other, *bound));
         cells.set(literal, literal, double);
         cells.set(literal, literal ^ 1, 0);
     }
@@ -127,18 +145,20 @@ pub(super) fn assign(region: &mut Region<Octagon>, target: usize, value: &Linear
 fn copied_line(region: &Region<Octagon>, value: &Linear) -> Line {
     let (dim, weight) = &value.terms()[0];
     let shift = to_entry(Some(value.offset().clone()));
-    charge(region.ranges.len());
-    region.shape.0.line(literal_of(*dim, weight)).into_iter().map(|bound| add(bound, shift)).collect()
+    charge(region.ranges.len() / 2);
+    let mut line = Line::unbounded(region.shape.0.literals());
+    line.relax(shift, &region.shape.0.line(literal_of(*dim, weight)));
+    line
 }
 
 /// The bounds on `value` added to each literal but those of `target`, closed under paths among those literals.
 fn derived_line(region: &Region<Octagon>, target: usize, value: &Linear) -> Line {
     let matrix = &region.shape.0;
-    let mut line = Line::from_elem(INFINITY, matrix.literals());
+    let mut line = Line::unbounded(matrix.literals());
     for other in (0..matrix.literals()).filter(|other| other / 2 != target && !interrupted()) {
         let bound = to_entry(upper_in(region, &(value.clone() + literal_form(other))));
-        charge(10 + matrix.literals() / 3);
-        relax(&mut line, bound, &matrix.line(other ^ 1));
+        charge(10 + matrix.literals() / 10);
+        line.relax(bound, &matrix.line(other ^ 1));
     }
     line
 }

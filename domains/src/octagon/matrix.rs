@@ -1,21 +1,50 @@
 //! Bounds on the sums of two literals, in machine integers.
 //!
 //! Literal `2p` is the dimension at place `p`, and literal `2p + 1` is its negation. The matrix of bounds is
-//! symmetric, so only its lower half is stored. Overflow only ever loosens a bound.
+//! symmetric, so a row is stored only as far as the group of lanes that holds its diagonal entry. Lanes beyond the
+//! last literal are infinite. Overflow only ever loosens a bound.
 
 use std::sync::Arc;
 
 use smallvec::SmallVec;
 
+use super::kernels::{self, LANES, Lanes, UNBOUNDED, row_span, row_start, saturated};
 use crate::effort::{charge, interrupted};
+use crate::range::{INFINITY, LIMIT};
 use crate::shape::{Failure, Outcome};
 
-/// No bound. The sum of two entries never overflows, and is above `LIMIT` if either is this.
-pub(super) const INFINITY: i64 = i64::MAX / 2;
-/// The greatest magnitude of a finite entry.
-const LIMIT: i64 = 1 << 60;
+/// A bound for each literal.
+#[derive(Clone)]
+pub(super) struct Line(SmallVec<[Lanes; 2]>);
 
-pub(super) type Line = SmallVec<[i64; 32]>;
+impl Line {
+    pub fn unbounded(literals: usize) -> Self {
+        Self(SmallVec::from_elem(UNBOUNDED, literals.div_ceil(LANES)))
+    }
+
+    pub fn groups(&self) -> &[Lanes] {
+        &self.0
+    }
+
+    pub fn groups_mut(&mut self) -> &mut [Lanes] {
+        &mut self.0
+    }
+
+    pub fn bounds(&self) -> &[i64] {
+        self.0.as_flattened()
+    }
+
+    pub fn bounds_mut(&mut self) -> &mut [i64] {
+        self.0.as_flattened_mut()
+    }
+
+    /// Lowers each bound to `first` plus its counterpart in `second`.
+    pub fn relax(&mut self, first: i64, second: &Self) {
+        if first != INFINITY {
+            kernels::relax_line(&mut self.0, first, &second.0);
+        }
+    }
+}
 
 /// The least entry that is at least `bound`.
 pub(super) fn entry_for(bound: i128) -> i64 {
@@ -23,14 +52,13 @@ pub(super) fn entry_for(bound: i128) -> i64 {
 }
 
 pub(super) fn add(a: i64, b: i64) -> i64 {
-    let sum = a + b;
-    if sum > LIMIT { INFINITY } else { sum.max(-LIMIT) }
+    saturated(a + b)
 }
 
 #[derive(Clone)]
 pub(super) struct Matrix {
     literals: usize,
-    entries: Arc<[i64]>,
+    entries: Arc<Vec<Lanes>>,
 }
 
 impl PartialEq for Matrix {
@@ -39,55 +67,92 @@ impl PartialEq for Matrix {
     }
 }
 
-fn row_start(row: usize) -> usize {
-    row * (row + 1) / 2
-}
-
 fn index(i: usize, j: usize) -> usize {
-    row_start(i.max(j)) + i.min(j)
+    LANES * row_start(i.max(j)) + i.min(j)
 }
 
 impl Matrix {
-    /// Builds a matrix from its entries `(i, j)` with `j <= i`.
-    pub fn from_fn(literals: usize, mut entry: impl FnMut(usize, usize) -> i64) -> Self {
-        charge(5 + row_start(literals) / 4);
-        let (mut i, mut j) = (0, 0);
-        let entries = (0..row_start(literals)).map(|_| {
-            let value = entry(i, j);
-            (i, j) = if j == i { (i + 1, 0) } else { (i, j + 1) };
-            value
-        });
-        Self { literals, entries: entries.collect() }
+    pub fn from_groups(literals: usize, entries: Vec<Lanes>) -> Self {
+        charge(4 + entries.len() / 8);
+        Self { literals, entries: Arc::new(entries) }
     }
 
     pub fn unconstrained(literals: usize) -> Self {
-        Self::from_fn(literals, |i, j| if i ^ 1 == j { 0 } else { INFINITY })
+        let mut entries = vec![UNBOUNDED; row_start(literals)];
+        (0..literals).for_each(|i| entries.as_flattened_mut()[LANES * row_start(i) + (i ^ 1)] = 0);
+        Self::from_groups(literals, entries)
     }
 
     pub fn literals(&self) -> usize {
         self.literals
     }
 
+    pub fn groups(&self) -> &[Lanes] {
+        &self.entries
+    }
+
+    /// Counts one pass of a kernel.
+    pub fn charge_pass(&self) {
+        charge(2 + self.literals / 4 + self.entries.len() / 8);
+    }
+
     pub fn get(&self, i: usize, j: usize) -> i64 {
-        self.entries[index(i, j)]
+        self.entries.as_flattened()[index(i, j)]
     }
 
     /// Write access to single entries, which does not keep the matrix closed.
     pub fn cells(&mut self) -> Cells<'_> {
-        Cells(Arc::make_mut(&mut self.entries))
+        Cells(Arc::make_mut(&mut self.entries).as_mut_slice())
     }
 
     /// The entries of a literal with every literal.
     pub fn line(&self, i: usize) -> Line {
-        (0..self.literals).map(|j| self.get(i, j)).collect()
+        let mut line = Line::unbounded(self.literals);
+        let row = &self.entries[row_span(i)];
+        line.0[..row.len()].copy_from_slice(row);
+        self.read_column(
+            i,
+            LANES * row.len(),
+            line.bounds_mut().iter_mut().take(self.literals).skip(LANES * row.len()),
+        );
+        line
+    }
+
+    /// Reads the entries of literal `i` with the later literals from `first` on.
+    fn read_column<'a>(&self, i: usize, first: usize, into: impl Iterator<Item = &'a mut i64>) {
+        let (entries, mut at) = (self.entries.as_flattened(), LANES * row_start(first) + i);
+        for (j, slot) in (first..).zip(into) {
+            *slot = entries[at];
+            at += (j | (LANES - 1)) + 1;
+        }
     }
 
     /// Visits the finite entries `(i, j)` with `j <= i`.
     pub fn for_each_finite(&self, mut visit: impl FnMut(usize, usize, i64)) {
-        charge(2 + self.entries.len() / 4);
+        charge(2 + self.entries.len());
         for i in 0..self.literals {
-            let row = &self.entries[row_start(i)..=row_start(i) + i];
+            let row = &self.entries[row_span(i)].as_flattened()[..=i];
             row.iter().enumerate().filter(|(_, entry)| **entry != INFINITY).for_each(|(j, entry)| visit(i, j, *entry));
+        }
+    }
+
+    /// Takes the entries among some places from `source`. Each pair is a place there and its place here.
+    pub fn copy_places(&mut self, source: &Self, places: &[(usize, usize)]) {
+        let runs: SmallVec<[_; 8]> = places.chunk_by(|a, b| (a.0 + 1, a.1 + 1) == *b).collect();
+        charge(places.len() * (2 * runs.len() + places.len() / 12) / 2);
+        let entries = Arc::make_mut(&mut self.entries);
+        for (from, to) in places.iter().flat_map(|(from, to)| [(2 * from, 2 * to), (2 * from + 1, 2 * to + 1)]) {
+            let row = entries[row_span(to)].as_flattened_mut();
+            let stored = source.entries[row_span(from)].as_flattened();
+            for run in &runs {
+                let (first, start) = (2 * run[0].0, 2 * run[0].1);
+                let end = row.len().min(start + 2 * run.len());
+                let Some(slots) = row.get_mut(start..end) else { continue };
+                let stored = stored.get(first..).unwrap_or_default();
+                let (in_row, in_column) = slots.split_at_mut(stored.len().min(slots.len()));
+                in_row.copy_from_slice(&stored[..in_row.len()]);
+                source.read_column(from, first + in_row.len(), in_column.iter_mut());
+            }
         }
     }
 
@@ -96,46 +161,74 @@ impl Matrix {
     /// So after some entries of a closed matrix are lowered, their places are enough.
     pub fn close(&mut self, pivots: impl IntoIterator<Item = usize>) -> Outcome {
         pivots.into_iter().take_while(|_| !interrupted()).for_each(|place| self.pivot(place));
+        self.check_cycles()
+    }
+
+    fn check_cycles(&self) -> Outcome {
         let has_negative_cycle = (0..self.literals).step_by(2).any(|i| self.get(i, i + 1) < 0);
         if has_negative_cycle { Err(Failure::Empty) } else { Ok(()) }
     }
 
     /// One step of Floyd and Warshall's algorithm, for both literals of a place.
     fn pivot(&mut self, place: usize) {
-        charge(5 + self.literals + self.entries.len() / 5);
-        let (plus, minus) = (self.line(2 * place), self.line(2 * place + 1));
-        let turned = |direct: &Line, opposite: &Line, turn: i64| -> Line {
-            direct.iter().zip(opposite).map(|(direct, opposite)| add(*opposite, turn).min(*direct)).collect()
-        };
-        let (plus, minus) = (turned(&plus, &minus, plus[2 * place]), turned(&minus, &plus, minus[2 * place + 1]));
-        let entries = Arc::make_mut(&mut self.entries);
-        for i in 0..self.literals {
-            let row = &mut entries[row_start(i)..=row_start(i) + i];
-            relax(row, plus[i], &minus);
-            relax(row, minus[i], &plus);
+        let (mut plus, mut minus) = (self.line(2 * place), self.line(2 * place + 1));
+        plus.relax(self.get(2 * place, 2 * place), &minus);
+        minus.relax(self.get(2 * place + 1, 2 * place + 1), &plus);
+        let is_reached = plus.bounds().iter().zip(minus.bounds()).map(|(plus, minus)| *plus.min(minus) != INFINITY);
+        self.relax_rows(is_reached, &plus, &minus);
+    }
+
+    /// Lowers the entry of two literals of different places, and keeps the matrix closed, in one pass (Chawdhary,
+    /// Robbins and King, FMSD 2019).
+    pub fn lower_and_close(&mut self, x: usize, y: usize, bound: i64) -> Outcome {
+        if bound >= self.get(x, y) {
+            return Ok(());
         }
+        let (old_x, old_y, less_y) = (self.line(x), self.line(y), self.line(y ^ 1));
+        let (mut plus_x, mut less_x) = (old_x.clone(), self.line(x ^ 1));
+        plus_x.relax(bound, &less_y);
+        plus_x.relax(add(bound, add(bound, self.get(y ^ 1, y ^ 1))), &less_x);
+        less_x.relax(add(bound, self.get(x ^ 1, x ^ 1)), &less_y);
+        // A row changes only if its entry with `x` or with `y` does.
+        let gains_x = plus_x.bounds().iter().zip(old_x.bounds()).map(|(new, old)| new < old);
+        let gains_y = less_x.bounds().iter().zip(old_y.bounds()).map(|(less_x, old)| add(*less_x, bound) < *old);
+        self.relax_rows(gains_x.zip(gains_y).map(|(x, y)| x | y), &plus_x, &less_x);
+        self.check_cycles()
+    }
+
+    fn relax_rows(&mut self, is_open: impl Iterator<Item = bool>, plus: &Line, minus: &Line) {
+        charge(5 + self.literals / 2 + self.entries.len() / 6);
+        let mut rows = SmallVec::<[bool; 128]>::from_elem(false, self.literals);
+        rows.iter_mut().zip(is_open).for_each(|(row, is_open)| *row = is_open);
+        kernels::relax_rows(self.cells().0, &rows, plus.groups(), minus.groups());
     }
 }
 
-/// Lowers each entry of `row` to `first` plus its counterpart in `second`.
-pub(super) fn relax(row: &mut [i64], first: i64, second: &[i64]) {
-    if first != INFINITY {
-        row.iter_mut().zip(second).for_each(|(entry, second)| *entry = add(first, *second).min(*entry));
-    }
-}
-
-pub(super) struct Cells<'a>(&'a mut [i64]);
+pub(super) struct Cells<'a>(&'a mut [Lanes]);
 
 impl Cells<'_> {
     pub fn set(&mut self, i: usize, j: usize, bound: i64) {
-        self.0[index(i, j)] = bound;
+        let entries = self.0.as_flattened_mut();
+        entries[index(i, j)] = bound;
+        if i / LANES == j / LANES {
+            entries[LANES * row_start(i.min(j)) + i.max(j)] = bound;
+        }
     }
 
     /// Returns whether the bound is tighter than the entry was.
     pub fn lower(&mut self, i: usize, j: usize, bound: i64) -> bool {
-        let entry = &mut self.0[index(i, j)];
-        let is_tighter = bound < *entry;
-        *entry = bound.min(*entry);
+        let is_tighter = bound < self.0.as_flattened()[index(i, j)];
+        if is_tighter {
+            self.set(i, j, bound);
+        }
         is_tighter
+    }
+
+    /// Lowers every entry to its counterpart in a matrix of the same size, and marks the places whose entries change.
+    pub fn lower_all(&mut self, other: &Matrix, is_changed: &mut [bool]) {
+        other.charge_pass();
+        let mut gains = Line(SmallVec::from_elem([0; LANES], other.literals.div_ceil(LANES)));
+        kernels::meet(self.0, other.literals, other.groups(), gains.groups_mut());
+        is_changed.iter_mut().zip(gains.bounds().chunks(2)).for_each(|(place, gains)| *place = gains != [0, 0]);
     }
 }

@@ -5,7 +5,7 @@
 
 use super::row::Row;
 use crate::Int;
-use crate::effort::{charge, interrupted};
+use crate::effort::{charge, interrupted, note_weakening};
 use crate::shape::{Failure, Outcome};
 
 /// The most one-way rows in a description, at any step.
@@ -133,10 +133,10 @@ impl<const WORDS: usize> Conversion<WORDS> {
         let saturated = dual.rays.iter().map(saturated_by).collect();
         let mut conversion = Self { source: source.clone(), dual: dual.clone(), saturated };
         for (index, row) in added.rows().enumerate() {
-            if let Err(failure) = conversion.add(row, index < added.lines.len())
-                && excess == Excess::Fail
-            {
-                return Err(failure);
+            match (conversion.add(row, index < added.lines.len()), excess) {
+                (Ok(()), _) => {}
+                (Err(_), Excess::Skip) => note_weakening(),
+                (Err(failure), Excess::Fail) => return Err(failure),
             }
         }
         conversion.minimise_source();

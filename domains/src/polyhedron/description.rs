@@ -2,10 +2,11 @@
 
 use super::cone::{Excess, MAX_RAYS, System, refine};
 use super::row::Row;
+use crate::Int;
 use crate::effort::{charge, interrupted};
 use crate::integer::{ceil_div, floor_div};
+use crate::range::Range;
 use crate::shape::{Failure, Outcome};
-use crate::{Int, Interval};
 
 /// Both systems are minimal.
 #[derive(Clone, PartialEq)]
@@ -87,7 +88,7 @@ impl Description {
     }
 
     /// Multiplies by a range in one column.
-    pub fn multiply_by_range(&mut self, column: usize, range: &Interval) -> Outcome {
+    pub fn multiply_by_range(&mut self, column: usize, range: &Range) -> Outcome {
         charge(20);
         let width = self.width;
         let vertex = |value: &Int| Row::sparse(width, [(0, Int::ONE), (column, value.clone())]);
@@ -95,12 +96,13 @@ impl Description {
         let (mut constraints, mut generators) = (System::default(), System::default());
         if let Some(value) = range.as_point() {
             constraints.lines.extend(bound(&Int::ONE));
-            generators.rays.push(vertex(value));
+            generators.rays.push(vertex(&value));
         } else if range.is_top() {
             generators = System { lines: vec![Row::unit(width, column)], rays: vec![Row::unit(width, 0)] };
         } else {
             constraints.rays.extend(SIGNS.iter().filter_map(bound));
-            for (end, sign) in [range.high(), range.low()].into_iter().zip(SIGNS) {
+            let ends = range.interval();
+            for (end, sign) in [ends.high(), ends.low()].into_iter().zip(SIGNS) {
                 generators.rays.push(end.map_or_else(|| Row::sparse(width, [(column, sign)]), vertex));
             }
         }

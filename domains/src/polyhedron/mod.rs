@@ -12,9 +12,12 @@ use std::sync::Arc;
 use self::cone::{Excess, System};
 use self::description::{Description, SIGNS, bound_row};
 use self::row::Row;
+use crate::effort::{charge, note_weakening};
 use crate::integer::{gcd, magnitude, tighter};
-use crate::shape::{Failure, Outcome, Part, Region, Shape, confine, upper_by_ranges};
-use crate::{Constraint, Dim, Int, Interval, Linear, Relation, Thresholds};
+use crate::partition::Partition;
+use crate::range::Range;
+use crate::shape::{Failure, Outcome, Part, Region, Shape, upper_by_ranges};
+use crate::{Constraint, Dim, Int, Linear, Relation, Thresholds};
 
 /// Each cut by a rounded bound can make other bounds fractional, so the rounds are limited.
 const ROUNDING_ROUNDS: usize = 3;
@@ -65,13 +68,13 @@ impl Polyhedron {
     }
 
     /// Narrows the ranges to the polyhedron, and returns the bounds that would narrow it to them.
-    fn exchange_bounds(&self, ranges: &mut [Interval]) -> Outcome<Vec<Row>> {
+    fn exchange_bounds(&self, ranges: &mut [Range]) -> Outcome<Vec<Row>> {
         let mut cuts = Vec::new();
         for (column, range) in (1..).zip(ranges) {
             for sign in &SIGNS {
                 let extent = self.0.extent(column, sign);
                 if let Some(extent) = &extent {
-                    confine(range, &Interval::solving(sign, extent.floor()))?;
+                    range.confine(&Range::solving(sign, extent.floor()))?;
                 }
                 let bound = range.upper_times(sign).filter(|bound| extent.is_none_or(|extent| extent.ceil() > *bound));
                 cuts.extend(bound.map(|bound| bound_row(self.0.width, column, sign, bound)));
@@ -89,12 +92,14 @@ impl Shape for Polyhedron {
     const MAX_PLACES: usize = 40;
     const MAX_JOINED_GROUPS: usize = 16;
     const MAX_JOINED_WEIGHT: usize = 48;
+    const RELATES_ONLY_BY_RANGES: bool = false;
+    const OVERWRITES: bool = false;
 
     fn weight(&self) -> usize {
         self.0.vertex_count()
     }
 
-    fn assemble(ranges: &[Interval], parts: &[Part<Self>]) -> Outcome<Self> {
+    fn assemble(ranges: &[Range], parts: &[Part<Self>]) -> Outcome<Self> {
         let width = ranges.len() + 1;
         let mut product = Description::empty_product(width);
         for (place, range) in ranges.iter().enumerate() {
@@ -110,10 +115,10 @@ impl Shape for Polyhedron {
         Ok(product.into())
     }
 
-    fn contains(&self, ranges: &[Interval], parts: &[Part<Self>]) -> bool {
+    fn contains(&self, ranges: &[Range], parts: &[Part<Self>]) -> bool {
         let upper = |row: Row| {
             let mut rest = form_of(&row);
-            crate::effort::charge(10 + 10 * rest.terms().len());
+            charge(10 + 10 * rest.terms().len());
             let mut sum = Int::ZERO;
             for part in parts {
                 let seen = |own: usize| part.places.iter().find(|pair| pair.0 == own).map_or(0, |pair| pair.1);
@@ -173,6 +178,7 @@ impl Shape for Polyhedron {
         if rays.len() == facets.len() && rays.len() <= MAX_HULL_FACETS {
             return Ok(hull.into());
         }
+        note_weakening();
         rays.sort_by_cached_key(norm);
         rays.truncate(MAX_HULL_FACETS);
         // The dropped facets may have been all that implied a bound.
@@ -183,7 +189,7 @@ impl Shape for Polyhedron {
         Ok(Description::weakly_from(hull.width, &System { lines: hull.constraints.lines, rays }).into())
     }
 
-    fn widen(old: &Region<Self>, new: &Region<Self>, ranges: Vec<Interval>, thresholds: &Thresholds) -> Region<Self> {
+    fn widen(old: &Region<Self>, new: &Region<Self>, ranges: Vec<Range>, thresholds: &Thresholds) -> Region<Self> {
         let shape = Self::from(widening::widen(&old.shape.0, &new.shape.0, &ranges, thresholds));
         let mut narrowed = ranges.clone();
         let ranges = if shape.exchange_bounds(&mut narrowed).is_ok() { narrowed } else { ranges };
@@ -194,6 +200,7 @@ impl Shape for Polyhedron {
         let width = self.0.width;
         let lines = (1..width).filter(|column| !kept.contains(&(column - 1))).map(|c| Row::unit(width, c)).collect();
         let cylinder = self.0.with_generators(&System { lines, rays: Vec::new() }).unwrap_or_else(|_| {
+            note_weakening();
             let mut untouched = self.0.constraints.clone();
             for rows in [&mut untouched.lines, &mut untouched.rays] {
                 rows.retain(|row| row.support().all(|place| kept.contains(&place)));
@@ -203,12 +210,12 @@ impl Shape for Polyhedron {
         cylinder.factor(kept).into()
     }
 
-    fn links(region: &Region<Self>, mut link: impl FnMut(usize, usize)) {
+    fn link(region: &Region<Self>, partition: &mut Partition) {
         for row in region.shape.0.constraints.rows() {
-            crate::effort::charge(2);
+            charge(2);
             let mut places = row.support();
             if let Some(first) = places.next() {
-                places.for_each(|place| link(first, place));
+                places.for_each(|place| partition.unite(first, place));
             }
         }
     }
@@ -224,7 +231,7 @@ impl Shape for Polyhedron {
             .then(|| Description::weakly_from(self.0.width, &simple).into())
     }
 
-    fn upper<'a>(&self, form: &Linear, range: impl Fn(usize) -> &'a Interval) -> Option<Int> {
+    fn upper<'a>(&self, form: &Linear, range: impl Fn(usize) -> &'a Range) -> Option<Int> {
         let by_ranges = upper_by_ranges(form, range);
         if form.terms().len() < 2 {
             return by_ranges;

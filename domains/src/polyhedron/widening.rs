@@ -5,10 +5,11 @@ use super::description::{Description, SIGNS, bound_row};
 use super::norm;
 use super::row::Row;
 use crate::effort::{charge, interrupted};
-use crate::{Int, Interval, Thresholds};
+use crate::range::Range;
+use crate::{Int, Thresholds};
 
 /// Every constraint of the result holds on `new`. `ranges` are already widened.
-pub(super) fn widen(old: &Description, new: &Description, ranges: &[Interval], thresholds: &Thresholds) -> Description {
+pub(super) fn widen(old: &Description, new: &Description, ranges: &[Range], thresholds: &Thresholds) -> Description {
     let mut rays = standard(old, new);
     for (column, range) in (1..).zip(ranges) {
         rays.extend(SIGNS.iter().filter_map(|sign| Some(bound_row(new.width, column, sign, range.upper_times(sign)?))));

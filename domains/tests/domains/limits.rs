@@ -1,6 +1,6 @@
 //! Values at their size limits, and interruption.
 
-use batman_domains::{Constraint, Dim, Domain, Int, Interrupt, Interval, Numeric, Thresholds, work_done};
+use batman_domains::{Constraint, Dim, Domain, Int, Interrupt, Interval, Numeric, Thresholds, weakenings, work_done};
 
 use crate::support::*;
 
@@ -30,16 +30,20 @@ fn flags_and_sums_of_counters_take_bounded_work() {
 fn blocks_that_would_be_too_big_are_cut() {
     for kind in RELATIONAL {
         let pairs = |shift: u32| {
-            let bounds = (0..200).flat_map(|dim| chain(&[num(0), var(dim), num(5 + shift)]));
-            value_of(kind, bounds.chain((0..99).map(|i| Constraint::le(var(2 * i + shift), var(2 * i + shift + 1)))))
+            let bounds = (0..300).flat_map(|dim| chain(&[num(0), var(dim), num(5 + shift)]));
+            value_of(kind, bounds.chain((0..149).map(|i| Constraint::le(var(2 * i + shift), var(2 * i + shift + 1)))))
         };
         let (a, b) = (pairs(0), pairs(1));
         for upper in [a.join(&b), a.widen(&b, &Thresholds::default())] {
             assert!(a.is_within(&upper) && b.is_within(&upper));
         }
+        let before = weakenings();
+        a.meet(&a.join(&a));
+        assert_eq!(weakenings(), before);
         let meet = a.meet(&b);
-        assert!(singleton(kind, &[3; 200]).is_within(&meet));
-        assert!((2..=128).contains(&meet.related(Dim(0)).len()));
+        assert!(weakenings() > before);
+        assert!(singleton(kind, &[3; 300]).is_within(&meet));
+        assert!((2..=256).contains(&meet.related(Dim(0)).len()));
         assert_eq!(meet.range(Dim(150)), Interval::between(0, 5));
     }
 }
