@@ -13,7 +13,7 @@ record:
 # The random soundness test at length. SOAK_SEED is the first seed.
 SOAK_COUNT ?= 20000
 soak:
-	SOAK_COUNT=$(SOAK_COUNT) cargo test --package batman-tests --release --locked random_
+	SOAK_COUNT=$(SOAK_COUNT) cargo test --package batman-tests --release --locked random_ -- --show-output
 
 lint:
 	cargo fmt --all --check

@@ -1,6 +1,6 @@
 //! Single attempts and searches, for the soundness test. In a whole analysis one engine's answer hides the others'.
 
-use batman_domains::DomainKind::{Interval, Octagon, Polyhedra};
+use batman_domains::DomainKind::{self, Interval, Octagon, Polyhedra};
 use batman_frontend::ir::Program;
 
 use super::ledger::Ledger;
@@ -12,9 +12,11 @@ use crate::facts::points_to::PointsTo;
 use crate::precision::Precision;
 use crate::{Engine, Options, Report, Stop, modular, product};
 
+type InDomain = fn(DomainKind) -> Precision;
+
 /// Every engine, precision and domain, each with its name.
 fn all_attempts() -> impl Iterator<Item = (String, Attempt)> {
-    let precisions: [(&str, fn(_) -> Precision); 8] = [
+    let precisions: [(&str, InDomain); 8] = [
         ("rough", Precision::rough),
         ("plain", Precision::plain),
         ("unrolled", Precision::unrolled),

@@ -16,7 +16,7 @@ const MOST_STEPS: u64 = 100_000;
 fn random_c_prints_what_it_prints_when_compiled() {
     let seeds: Vec<u64> = seeds(160).filter(|seed| seed.is_multiple_of(RARITY)).collect();
     let compared = seeds.par_iter().filter(|seed| compare(**seed)).count();
-    super::announce(format_args!("{compared} of {} programs compared with the compiler", seeds.len()));
+    println!("{compared} of {} programs compared with the compiler", seeds.len());
     assert!(compared >= seeds.len() / 4, "only {compared} of {} programs run to their end", seeds.len());
 }
 
@@ -25,9 +25,7 @@ fn compare(seed: u64) -> bool {
     let text = Writer::text(seed, None, random_c::write_printing);
     let program = load_c(&text).unwrap_or_else(|error| panic!("seed {seed}: {error}\n{text}"));
     let mut printed = Vec::new();
-    let run = run(&program, 0, MOST_STEPS, &mut |bytes| printed.extend(bytes));
-    if run.ending != Ending::Finished {
-        println!("seed {seed} ends early: {run:?}");
+    if run(&program, 0, MOST_STEPS, &mut |bytes| printed.extend(bytes)).ending != Ending::Finished {
         return false;
     }
     let directory = tempfile::tempdir().unwrap();

@@ -10,9 +10,6 @@ mod random_c;
 mod random_prog;
 mod writer;
 
-use std::fmt::Display;
-use std::io::Write;
-
 use batman_frontend::ir::Program;
 use batman_frontend::{InputError, c, prog};
 use rayon::prelude::*;
@@ -50,13 +47,6 @@ fn load_c(text: &str) -> Result<Program, InputError> {
     c::load(&[c::Unit::new(file.path())], &c::Options::default())
 }
 
-/// Shows the counts of a long run, which the harness would hide if `eprintln!` printed them.
-fn announce(counts: impl Display) {
-    if std::env::var_os("SOAK_COUNT").is_some() {
-        writeln!(std::io::stderr(), "\n{counts}").unwrap();
-    }
-}
-
 fn seeds(default_count: u64) -> std::ops::Range<u64> {
     let number = |name| std::env::var(name).ok().map(|text| text.parse::<u64>().expect("it must be a number"));
     let first = number("SOAK_SEED").unwrap_or(0);
@@ -75,7 +65,7 @@ fn soak(language: &Language, default_count: u64) {
             Err(flaw) => flaws.push(flaw),
         }
     }
-    announce(&tally);
+    println!("{tally}");
     let describe = |(index, (seed, flaw)): (usize, &(u64, Flaw))| match index < MOST_SHOWN {
         true => language.shrink(*seed, flaw.clone()),
         false => format!("seed {seed}: {flaw}\n"),
