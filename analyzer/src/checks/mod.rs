@@ -1,9 +1,11 @@
 //! From what an abstract engine logged to verdicts.
 
+mod blame;
 mod deadlock;
 mod properties;
 mod races;
 
+use std::cell::LazyCell;
 use std::collections::BTreeSet;
 
 use batman_frontend::ir::{CheckId, CheckKind, Language};
@@ -15,6 +17,7 @@ use crate::facts::unfolding::ObjectId;
 use crate::memory::Memory;
 use crate::outcome::{Doubt, Goals, Outcome, Verdict};
 use crate::transfer::Log;
+use blame::Blame;
 pub use properties::{Question, counted_in, counts_thread, questions};
 pub use races::{Races, find_races};
 
@@ -34,6 +37,7 @@ pub fn conclude(memory: &Memory, log: &Log, goals: &Goals) -> Outcome {
     let held = is_doubtful.then(|| ownership(memory, log).held_unlocks).unwrap_or_default();
     let is_cleared =
         |check: CheckId| log.doubtful_unlocks.iter().all(|(doubted, point)| *doubted != check || held.contains(point));
+    let blame = LazyCell::new(|| Blame::new(memory));
     let verdict = |check: CheckId| match log.checks.get(&check) {
         Some(Some(_)) if log.doubtful_unlocks.iter().any(|(doubted, _)| *doubted == check) && is_cleared(check) => {
             Verdict::Proved { reachable: true, schedule: None }
@@ -43,7 +47,9 @@ pub fn conclude(memory: &Memory, log: &Log, goals: &Goals) -> Outcome {
         Some(Some(_)) if program.checks[check].kind == CheckKind::Lock => {
             Verdict::Unknown(Doubt::new("the thread is not certain to hold this lock"))
         }
-        Some(Some(_)) => Verdict::Unknown(Doubt::new(TOO_COARSE)),
+        Some(Some(point)) => {
+            Verdict::Unknown(point.and_then(|point| blame.doubt(point)).unwrap_or_else(|| Doubt::new(TOO_COARSE)))
+        }
     };
     Outcome {
         checks: goals.checks.iter().filter(is_operation).map(|check| (*check, verdict(*check))).collect(),

@@ -16,6 +16,12 @@ impl Memory<'_> {
         }
     }
 
+    /// As [`Self::object_name`], for use in a sentence.
+    pub fn quoted_name(&self, object: ObjectId) -> String {
+        let is_variable = self.facts.unfolding.objects[object].variable().is_some();
+        if is_variable { format!("`{}`", self.object_name(object)) } else { self.object_name(object) }
+    }
+
     /// Only a scalar that the user declared has a name.
     pub fn cell_name(&self, cell: &Cell) -> Option<String> {
         let variable = &self.facts.program.variables[self.facts.unfolding.objects[cell.object].variable()?];

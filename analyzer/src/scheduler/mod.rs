@@ -15,7 +15,7 @@ use crate::budget::Budget;
 use crate::explore::Explorer;
 use crate::facts::liveness::Liveness;
 use crate::facts::points_to::PointsTo;
-use crate::facts::unfolding::Detail;
+use crate::facts::unfolding::{Detail, Unfolding};
 use crate::fixpoint::Spent;
 use crate::precision::Precision;
 use crate::{Engine, Options, Report, Stop, modular, product};
@@ -44,6 +44,7 @@ pub fn analyze(program: &Program, options: &Options, stop: &Stop) -> Report {
         facts: Vec::new(),
         ledger,
         explores,
+        uses_all_engines: options.engine.is_none(),
         explorer: None,
         answers: 0,
     };
@@ -59,6 +60,7 @@ struct Scheduler<'a> {
     ledger: Ledger<'a>,
     /// Whether the explorer is allowed, and can still find something.
     explores: bool,
+    uses_all_engines: bool,
     explorer: Option<Explorer<'a>>,
     /// How many abstract attempts have ended.
     answers: usize,
@@ -116,7 +118,10 @@ impl Scheduler<'_> {
 
     fn attempt(&mut self, attempt: Attempt, work: u64) -> Result<(), Spent> {
         let Attempt { engine, precision } = attempt;
-        if self.facts.first().is_some_and(|(_, first)| attempt.is_hopeless(&first.unfolding)) {
+        let is_futile = |plain: &Unfolding| {
+            attempt.is_hopeless(plain) || self.uses_all_engines && attempt.is_outdone_by_product(plain)
+        };
+        if self.facts.first().is_some_and(|(_, first)| is_futile(&first.unfolding)) {
             return Ok(());
         }
         if !self.facts.iter().any(|(detail, _)| *detail == precision.detail) {

@@ -24,6 +24,11 @@ pub type Ladder = VecDeque<Attempt>;
 type Rung = (fn(DomainKind) -> Precision, DomainKind);
 
 impl Attempt {
+    /// Whether the product, which is allowed too, would do the same work better.
+    pub fn is_outdone_by_product(self, unfolding: &Unfolding) -> bool {
+        self.precision.ghosts.locations && unfolding.threads.values().all(|thread| thread.count == Count::One)
+    }
+
     pub fn is_hopeless(self, unfolding: &Unfolding) -> bool {
         let has_copies = unfolding.threads.values().any(|thread| thread.count != Count::One);
         (self.engine == Engine::Product || self.precision.splitting > Splitting::None)
