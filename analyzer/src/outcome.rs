@@ -43,6 +43,14 @@ pub struct Outcome {
     pub obstacle: Option<Doubt>,
 }
 
+impl Outcome {
+    /// What is left where the obstacle voids every proof: the accesses and the waits that are suspect in any case.
+    pub fn into_doubts(self, obstacle: Doubt) -> Self {
+        let deadlock = self.deadlock.filter(|verdict| matches!(verdict, Verdict::Unknown(_)));
+        Self { races: self.races, deadlock, obstacle: Some(obstacle), ..Self::default() }
+    }
+}
+
 #[derive(Clone, Debug)]
 pub enum Verdict {
     /// Only a `reachable` property has a schedule.

@@ -39,12 +39,13 @@ pub fn analyze(facts: &PointsTo, precision: Precision, goals: &Goals, mut budget
     budget.spend(|meter| {
         let mut log = crate::transfer::Log::default();
         logs.into_iter().for_each(|more| log.append(more));
-        if let Some(obstacle) = checks::obstacle(&memory, &log) {
-            return Ok(Outcome { obstacle: Some(obstacle), ..Outcome::default() });
-        }
+
         let mut outcome = checks::conclude(&memory, &log, goals);
         if goals.races {
             checks::find_races(&memory, &log, goals, &mut outcome, meter)?;
+        }
+        if let Some(obstacle) = checks::obstacle(&memory, &log) {
+            return Ok(outcome.into_doubts(obstacle));
         }
         fixpoint.check_properties(goals, &mut outcome, meter)?;
         outcome.invariants = goals.invariants.then(|| fixpoint.describe());

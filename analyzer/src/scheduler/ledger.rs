@@ -123,7 +123,8 @@ impl<'p> Ledger<'p> {
     }
 
     fn record_races(&mut self, engine: Engine, races: BTreeMap<AccessPair, Race>, are_complete: bool) {
-        if are_complete {
+        // The suspects of an engine that could not finish are those of the last one to try.
+        if are_complete || self.races_cleared_by.is_none() && engine == Engine::Modular {
             self.races.retain(|pair, (race, _)| race.schedule.is_some() || races.contains_key(pair));
         }
         for (pair, race) in races {

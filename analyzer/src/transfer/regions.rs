@@ -25,7 +25,7 @@ impl Transfer<'_> {
             cases.extend(absent.into_iter().map(|values| (values, None)));
         }
         let lengths: Cases<()> = present.into_iter().map(|values| (values, ())).collect();
-        for (values, length) in self.each(lengths, |this, values, ()| this.lengths(values, &region.extent)) {
+        for (values, length) in self.each(lengths, |this, values, ()| this.lengths(values, region)) {
             let Some(length) = length else {
                 cases.push((values, None));
                 continue;
@@ -40,12 +40,15 @@ impl Transfer<'_> {
     }
 
     /// `None` where the extent is empty.
-    fn lengths(&mut self, values: Numeric, extent: &Extent) -> Cases<Option<Length>> {
+    fn lengths(&mut self, values: Numeric, Region { extent, room, .. }: &Region) -> Cases<Option<Length>> {
         let (none, one) = (Linear::constant(0), Linear::constant(1));
         let (Extent::Bytes(count) | Extent::AtMost(count)) = extent else {
             let (needed, possible) =
                 if matches!(extent, Extent::Rest) { (none.clone(), Some(none)) } else { (one, None) };
-            return smallvec![(values, Some(Length { needed, possible, most: ENDLESS }))];
+            return smallvec![(
+                values,
+                Some(Length { needed, possible, most: room.map_or(ENDLESS, |room| room as i64) })
+            )];
         };
         let counts = self.evaluate_number(values, count);
         self.each(counts, |_, values, count| {

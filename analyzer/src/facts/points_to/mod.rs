@@ -48,9 +48,9 @@ pub fn scalar_of(program: &Program, variable: VariableId) -> Scalar {
 impl<'p> PointsTo<'p> {
     /// Unfolds the program, and again for as long as new targets of function pointers turn up. `None` if stopped.
     pub fn new(program: &'p Program, liveness: &'p Liveness, detail: Detail, stop: &Stop) -> Option<Self> {
-        let mut callees = Callees::new();
+        let (mut callees, mut earlier) = (Callees::new(), None);
         loop {
-            let mut facts = Self::empty(program, liveness, Unfolding::new(program, &callees, detail));
+            let mut facts = Self::empty(program, liveness, Unfolding::new(program, &callees, detail, earlier.as_ref()));
             facts.solve(stop)?;
             if facts.missing_callees.is_empty() {
                 facts.find_escapes();
@@ -60,6 +60,7 @@ impl<'p> PointsTo<'p> {
                 let point = &facts.unfolding.points[point];
                 callees.entry((facts.unfolding.frames[point.frame].function, point.node)).or_default().insert(callee);
             }
+            earlier = Some(facts.unfolding);
         }
     }
 

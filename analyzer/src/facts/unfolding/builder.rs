@@ -10,14 +10,19 @@ use super::{
 };
 use crate::facts::order::{Rank, components, is_cycle, weak_topological};
 
-/// With more points than this, deep calls of one function share a frame.
-const MOST_POINTS: usize = 150_000;
+/// With more points than this, and some for each first thread, deep calls of one function share a frame.
+const MOST_POINTS: usize = 40_000;
 const CALL_DEPTHS: [usize; 7] = [64, 8, 5, 3, 2, 1, 0];
 
 impl Unfolding {
-    pub fn new(program: &Program, callees: &Callees, detail: Detail) -> Self {
+    /// `earlier` was made with fewer callees, so what was too deep for it is not tried again.
+    pub fn new(program: &Program, callees: &Callees, detail: Detail, earlier: Option<&Self>) -> Self {
         let unfold = |depth: usize| Builder::new(program, callees, detail, depth).finish();
-        CALL_DEPTHS.into_iter().find_map(unfold).expect("at depth 0 there is no limit on points")
+        CALL_DEPTHS
+            .into_iter()
+            .filter(|depth| earlier.is_none_or(|earlier| *depth <= earlier.depth))
+            .find_map(unfold)
+            .expect("at depth 0 there is no limit on points")
     }
 }
 
@@ -37,7 +42,7 @@ struct Builder<'a> {
 
 impl<'a> Builder<'a> {
     fn new(program: &'a Program, callees: &'a Callees, detail: Detail, depth: usize) -> Self {
-        let mut unfolding = Unfolding { slots: program.variables.map(|_| 0), ..Unfolding::default() };
+        let mut unfolding = Unfolding { slots: program.variables.map(|_| 0), depth, ..Unfolding::default() };
         let stored = |storage| program.variables.ids().filter(move |id| program.variables[*id].storage == storage);
         let (globals, thread_locals): (Vec<_>, Vec<_>) =
             (stored(Storage::Global).collect(), stored(Storage::Thread).collect());
@@ -61,8 +66,9 @@ impl<'a> Builder<'a> {
                 self.add_thread(name, group.function, Origin::Group(id, copy), count);
             }
         }
+        let roots = self.unfolding.threads.len();
         while let Some((point, iteration)) = self.pending.pop() {
-            if self.depth > 0 && self.unfolding.points.len() > MOST_POINTS {
+            if self.depth > 0 && self.unfolding.points.len() > MOST_POINTS + 64 * roots {
                 return None;
             }
             self.expand(point, iteration);

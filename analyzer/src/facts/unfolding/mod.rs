@@ -44,6 +44,8 @@ pub struct Unfolding {
     /// Each variable's distance from the first object of its frame, its thread, or the globals.
     slots: Table<VariableId, u32>,
     first_function: u32,
+    /// Calls deeper than this share their frames.
+    depth: usize,
 }
 
 #[derive(Debug)]

@@ -246,6 +246,7 @@ impl Lowerer<'_> {
             extent: Extent::Bytes(Expr::constant(1)),
             access,
             is_optional: false,
+            room: None,
         }
     }
 }

@@ -273,7 +273,7 @@ impl Lowerer<'_> {
             Base::Pointer(pointer) => pointer,
         };
         let start = Pointer { value: Expr::binary(BinaryOp::Add, start.value, offset), ..start };
-        Ok(Region { start, extent: Extent::Bytes(self.size_of(&object.ty)?), access, is_optional: false })
+        Ok(Region { start, extent: Extent::Bytes(self.size_of(&object.ty)?), access, is_optional: false, room: None })
     }
 
     /// What a model or the library reaches through one of the user's pointers.
@@ -295,7 +295,12 @@ impl Lowerer<'_> {
             self.check(CheckKind::Bounds, self.here, "the call stays inside the object at `{}`", &[written])
         });
         let access = pointer.target_name().map(|name| self.occurrence(name, self.here, false));
-        Region { start: Pointer { value: pointer.expr.clone(), null, bounds }, extent, access, is_optional }
+        let array = pointer
+            .origin
+            .as_ref()
+            .filter(|origin| matches!(origin.ty.kind, Kind::Array(..)) && !origin.is_last_member);
+        let room = array.and_then(|array| array.ty.size()).filter(|size| *size > 0 && matches!(extent, Extent::String));
+        Region { start: Pointer { value: pointer.expr.clone(), null, bounds }, extent, access, is_optional, room }
     }
 
     pub(super) fn occurrence(&mut self, name: Name, site: Site, is_atomic: bool) -> AccessId {

@@ -17,6 +17,12 @@ use crate::ir::{Comparison, Expr, Int, NodeId, Scalar};
 const HARMLESS_INSTRUCTIONS: &[&str] =
     &["", "nop", "pause", "rep nop", "rep; nop", "mfence", "lfence", "sfence", "yield"];
 
+/// They change nothing of the program but the registers that they name as outputs.
+const REGISTER_INSTRUCTIONS: &[&str] = &[
+    "rdtsc", "rdtscp", "cpuid", "bswap", "bswapl", "bswapq", "rorw", "rolw", "inb", "inw", "inl", "outb", "outw",
+    "outl",
+];
+
 /// The labels of the enclosing `switch`.
 #[derive(Default)]
 pub struct Cases {
@@ -235,15 +241,28 @@ impl<'a> Lowerer<'a> {
     }
 
     fn assembly(&mut self, assembly: &'a AsmStatement) -> Outcome {
-        let (template, outputs, inputs) = match assembly {
-            AsmStatement::GnuBasic(template) => (template, &[][..], &[][..]),
-            AsmStatement::GnuExtended(full) => (&full.template, &full.outputs[..], &full.inputs[..]),
+        let (template, outputs, inputs, clobbers) = match assembly {
+            AsmStatement::GnuBasic(template) => (template, &[][..], &[][..], &[][..]),
+            AsmStatement::GnuExtended(full) => {
+                (&full.template, &full.outputs[..], &full.inputs[..], &full.clobbers[..])
+            }
         };
         inputs.iter().try_for_each(|input| self.effect(&input.node.variable_name))?;
-        if !outputs.is_empty() || !HARMLESS_INSTRUCTIONS.contains(&self.string_text(template).trim()) {
+        let text = self.string_text(template);
+        let is_barrier = outputs.is_empty() && HARMLESS_INSTRUCTIONS.contains(&text.trim());
+        let mut constraints = outputs.iter().chain(inputs).map(|operand| &operand.node.constraints).chain(clobbers);
+        let names_memory =
+            constraints.any(|constraint| self.string_text(constraint).contains(['m', 'g', 'o', 'V', 'X']));
+        let is_single = !text.trim().contains([';', '\n', '(']);
+        let mnemonic = text.split_whitespace().next().unwrap_or_default();
+        if !is_barrier && (names_memory || !is_single || !REGISTER_INSTRUCTIONS.contains(&mnemonic)) {
             self.unsupported("inline assembly");
+            return Ok(());
         }
-        Ok(())
+        outputs.iter().try_for_each(|output| {
+            let target = self.object(&output.node.variable_name)?;
+            self.store(&target, Value::unknown(target.ty.clone(), "the result of inline assembly").into())
+        })
     }
 }
 
