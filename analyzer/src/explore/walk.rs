@@ -1,8 +1,6 @@
 //! One seeded random walk, which can be suspended.
 
-use std::hash::BuildHasher;
-
-use rustc_hash::{FxBuildHasher, FxHashMap};
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::style::{Queues, Style};
 use super::walker::Experience;
@@ -25,7 +23,7 @@ const MOST_SPAWNS: u64 = 1 << 15;
 const BOREDOM: u64 = 400;
 /// What a walk may take beyond its limit, so that each of very many threads gets to move.
 const WORK_PER_THREAD: u64 = 40;
-const RECENT_WRITES: usize = 1 << 10;
+const RECENT_WRITES: usize = 3000;
 
 /// All that there is to a walk while the machine does something else.
 pub struct Progress {
@@ -40,8 +38,8 @@ pub struct Progress {
     habit: Option<u32>,
     /// The accesses that threads are about to make.
     pending: Vec<(ThreadId, Touch)>,
-    /// Hashes of slots with their values, and the last transition that wrote one which was not among them.
-    recent_writes: Vec<u32>,
+    /// Slots with their values, and the last transition that wrote one which was not among them.
+    recent_writes: FxHashSet<(Slot, Value)>,
     last_novelty: u64,
     /// When all stalled threads were last given another try.
     last_sweep: Option<u64>,
@@ -61,7 +59,7 @@ impl Progress {
             habit: random.one_in(2).then(|| random.skewed_below(8) as u32),
             random,
             pending: Vec::new(),
-            recent_writes: vec![0; RECENT_WRITES],
+            recent_writes: FxHashSet::default(),
             last_novelty: 0,
             last_sweep: None,
             spawns: 0,
@@ -176,11 +174,12 @@ impl Walk<'_, '_> {
         let (progress, store) = (&mut self.progress, &self.machine.store);
         progress.transitions += 1;
         for slot in store.written_since(before) {
-            let hash = FxBuildHasher.hash_one((slot, store.get(slot)));
-            let check = (hash >> 32) as u32;
-            if std::mem::replace(&mut progress.recent_writes[hash as usize % RECENT_WRITES], check) != check {
+            if progress.recent_writes.insert((slot, store.get(slot))) {
                 progress.last_novelty = progress.transitions;
             }
+        }
+        if progress.recent_writes.len() > RECENT_WRITES {
+            progress.recent_writes.clear();
         }
         progress.last_novelty == progress.transitions
     }
