@@ -2,9 +2,10 @@
 
 use std::collections::BTreeMap;
 
-use batman_domains::{Domain, Interval, Linear, Numeric};
+use batman_domains::{Domain, Int, Interval, Linear, Numeric};
 
 use super::ownership;
+use crate::facts::ownership::Element;
 use crate::facts::unfolding::{Count, ThreadId};
 use crate::fixpoint::{Meter, Spent};
 use crate::memory::Memory;
@@ -74,13 +75,19 @@ pub fn find_races(
 ) -> Result<(), Spent> {
     let (unfolding, ownership) = (&memory.facts.unfolding, ownership(memory, log));
     let claim = |it: &Accessed| ownership.claim(it.point, it.access);
-    let spacing =
-        |thread| log.spacings.get(&thread).copied().filter(|_| !log.large_arguments.contains(&thread)).unwrap_or(0);
+    let is_exact = |it: &Element| !(it.is_converted && log.large_arguments.contains(&it.thread));
+    let spacing = |it: &Element| log.spacings.get(&it.thread).copied().filter(|_| is_exact(it)).unwrap_or(0);
+    // A creator that prepares the next element of an array is ahead of all the copies that it has made.
+    let is_ahead = |creator: &[&Accessed], copy: &Accessed| {
+        let element = claim(copy).and_then(|claim| claim.element.as_ref()).filter(|it| it.step > 0 && spacing(it) > 0);
+        element
+            .is_some_and(|element| creator.iter().all(|access| is_beyond(memory, access, element, copy.bytes.length)))
+    };
     let has_twins = |thread: ThreadId| match memory.threads[thread].pool {
         Some(_) => log.spacings.contains_key(&thread),
         None => unfolding.threads[thread].count != Count::One,
     };
-    let mut alike: BTreeMap<_, (&Accessed, Vec<Numeric>)> = BTreeMap::new();
+    let mut alike: BTreeMap<_, (Vec<&Accessed>, Vec<Numeric>)> = BTreeMap::new();
     for it in log.accesses.iter().filter(|it| !claim(it).is_some_and(|claim| claim.is_unpublished)) {
         let key = (
             it.object,
@@ -93,32 +100,51 @@ pub fn find_races(
             it.counter,
             claim(it),
         );
-        let views = &mut alike.entry(key).or_insert((it, Vec::new())).1;
+        let (members, views) = alike.entry(key).or_default();
+        members.push(it);
         let mut view = it.values.clone();
         view.retain(|dim| memory.is_shared(dim));
         if !views.last().is_some_and(|last| view.is_within(last)) {
             views.push(view);
         }
     }
-    let alike: Vec<_> = alike.into_values().collect();
+    let alike: Vec<_> = alike.into_values().map(|(members, views)| (members[0], members, views)).collect();
     let mut races = Races::new(memory, goals);
-    for (index, (one, views)) in alike.iter().enumerate().filter(|(_, (one, _))| one.writes) {
+    for (index, (one, ones, views)) in alike.iter().enumerate().filter(|(_, (one, ..))| one.writes) {
         meter.tick()?;
         let thread = unfolding.thread_at(one.point);
-        for (other, theirs) in alike[index..].iter().take_while(|(other, _)| other.object == one.object) {
+        for (other, others, theirs) in alike[index..].iter().take_while(|(other, ..)| other.object == one.object) {
             let are_two = thread != unfolding.thread_at(other.point) || has_twins(thread);
             let are_apart = || {
                 claim(one).zip(claim(other)).is_some_and(|(mine, theirs)| {
                     ownership.separates((mine, one.bytes), (theirs, other.bytes), spacing)
                 })
             };
-            if are_two && races.conflict(one, other) && !are_apart() && can_meet(one, views, other, theirs, meter)? {
+            if are_two
+                && races.conflict(one, other)
+                && !(are_apart() || is_ahead(ones, other) || is_ahead(others, one))
+                && can_meet(one, views, other, theirs, meter)?
+            {
                 races.add(one, other);
             }
         }
     }
     races.conclude(log, outcome);
     Ok(())
+}
+
+/// Whether the access is the creator's, and lies past the element of the last copy that it made, if any is running.
+fn is_beyond(memory: &Memory, access: &Accessed, element: &Element, length: i64) -> bool {
+    let dims = &memory.threads[element.thread];
+    let (Some(pool), Some(status), Some(start), Some(offset)) =
+        (&dims.pool, dims.status, element.start, &access.offset)
+    else {
+        return false;
+    };
+    let last = Linear::dim(pool.last_argument).scale(&(Int::from(pool.unit) * element.step)).plus(start);
+    let is_past = access.values.bounds(&(offset.clone() - last)).low().is_some_and(|gap| *gap >= length.into());
+    memory.facts.unfolding.thread_at(access.point) == pool.creator
+        && (is_past || access.values.range(status) == Interval::point(0))
 }
 
 fn can_meet(

@@ -183,12 +183,15 @@ impl Bytes {
     }
 
     pub fn overlaps(self, other: Self) -> bool {
-        self.length > 0 && other.length > 0 && self.shifts(other).is_some()
+        let is_near = self.starts.low < other.end() && other.starts.low < self.end();
+        let are_fixed = self.starts.step == 0 && other.starts.step == 0;
+        self.length > 0 && other.length > 0 && is_near && (are_fixed || self.shifts(other).is_some())
     }
 
     /// Whether stretches that overlap are the same stretch.
     pub fn is_aligned_with(self, other: Self) -> bool {
-        self.length == other.length && self.shifts(other).is_none_or(|shifts| shifts == Stride::ZERO)
+        let is_same = self.starts.step == 0 && self.starts == other.starts;
+        self.length == other.length && (is_same || self.shifts(other).is_none_or(|shifts| shifts == Stride::ZERO))
     }
 
     /// Whether a write that starts or ends at one of these offsets can change only a part of the stretch.
@@ -205,6 +208,9 @@ impl Bytes {
 
 fn gcd(one: i128, other: i128) -> i128 {
     let (mut one, mut other) = (one.abs(), other.abs());
+    if one == 1 || other == 1 {
+        return 1;
+    }
     while other != 0 {
         (one, other) = (other, one % other);
     }

@@ -6,14 +6,17 @@ use batman_domains::Dim;
 use batman_frontend::ir::{Op, Table};
 
 use super::{Memory, Role};
-use crate::facts::stride::Bytes;
+use crate::facts::stride::{Bytes, Stride};
 use crate::facts::touches::Touch;
 use crate::facts::unfolding::{Count, ObjectId, PointId, ThreadId};
 
 /// The copies of a thread that a single thread creates at a single point. The dimensions are the creator's.
 #[derive(Debug)]
 pub struct Pool {
+    /// In multiples of `unit`, so that an octagon can relate it to the counter of the loop.
     pub last_argument: Dim,
+    pub unit: i64,
+    pub creator: ThreadId,
     pub row: Option<Row>,
 }
 
@@ -41,10 +44,20 @@ impl Memory<'_> {
                 && unfolding.threads[child].count == Count::Any
                 && unfolding.threads[unfolding.thread_at(point)].count == Count::One
             {
+                let (last_argument, creator) = (self.add_dim(Role::Argument, false), unfolding.thread_at(point));
                 self.threads[child].pool =
-                    Some(Pool { last_argument: self.add_dim(Role::Argument, false), row: self.row(point, touches) });
+                    Some(Pool { last_argument, unit: self.unit_at(point), creator, row: self.row(point, touches) });
             }
         }
+    }
+
+    /// What all arguments of the creation are multiples of.
+    fn unit_at(&self, creation: PointId) -> i64 {
+        let facts = self.facts;
+        let Op::Spawn { argument, .. } = &facts.unfolding.node(facts.program, creation).op else { return 1 };
+        let targets = facts.value(Some(facts.unfolding.points[creation].frame), argument);
+        let numbers = targets.addresses.iter().map(|(_, offsets)| *offsets).fold(Stride::ZERO, Stride::join);
+        numbers.step().max(1)
     }
 
     fn row(&mut self, creation: PointId, touches: &Table<PointId, Vec<Touch>>) -> Option<Row> {

@@ -4,6 +4,7 @@ use std::collections::btree_map::Entry as Slot;
 use std::collections::{BTreeMap, BTreeSet};
 
 use batman_domains::Numeric;
+use batman_frontend::ir::{Language, Op};
 
 use super::advance::{Arrival, Mover};
 use super::board::{Board, Promises};
@@ -108,8 +109,7 @@ impl Setting<'_> {
     pub fn needs_stability(&self, thread: ThreadId, position: Position) -> bool {
         let point = self.memory.facts.unfolding.threads[thread].points.get(position);
         self.observes_all
-            || self.precision.ghosts.locations
-                && self.memory.facts.program.language == batman_frontend::ir::Language::Prog
+            || self.precision.ghosts.locations && self.memory.facts.program.language == Language::Prog
             || point.is_some_and(|point| self.memory.is_visible[*point])
     }
 }
@@ -126,9 +126,15 @@ impl Invariants {
         let thread = rely.thread.expect("an observer has no invariants of its own");
         let mut mover = Mover { rely, thread, promises: Promises::new(), log: None };
         let positions = rely.setting.memory.facts.unfolding.threads[thread].points.len() + 1;
-        if rely.setting.precision.ghosts.locks {
-            // Partitions are many and each is small, so going on from the last round beats starting afresh.
+        let (facts, precision) = (rely.setting.memory.facts, rely.setting.precision);
+        if precision.ghosts.locks || !precision.keeps_guards && facts.unfolding.is_large() {
+            // With so many states, going on from the last round beats starting afresh and narrowing.
             self.at.resize_with(positions, States::default);
+            for (point, states) in facts.unfolding.threads[thread].points.iter().zip(&mut self.at) {
+                let meets_invariant = !precision.ghosts.locks
+                    && matches!(facts.unfolding.node(facts.program, *point).op, Op::Lock { .. });
+                states.0.values_mut().for_each(|entry| entry.has_stepped &= !meets_invariant);
+            }
             self.pending = (0..positions).collect();
             self.ascend(&mut mover, board, first_states, meter)?;
             return Ok(mover.promises);

@@ -46,6 +46,13 @@ impl Site {
         }
     }
 
+    fn offset(&self) -> Option<&Linear> {
+        match self {
+            Self::Among(spots, offset) if spots.iter().all(|(_, bytes)| *bytes != Bytes::ALL) => Some(offset),
+            _ => None,
+        }
+    }
+
     pub fn spots(&self) -> &[(ObjectId, Bytes)] {
         match self {
             Self::Among(spots, _) => spots,
@@ -122,31 +129,42 @@ impl Transfer<'_> {
                 this.note_check(pointer.null, true);
                 candidates.remove(0);
             }
-            let group_size = if candidates.len() <= MOST_TARGETS { 1 } else { candidates.len() };
-            for group in candidates.chunks(group_size) {
-                let bases = Interval::between(code(group[0].0), code(group[group.len() - 1].0));
-                let Some(mut values) = confined(values.clone(), &address.base, &bases) else { continue };
-                let mut spots = SmallVec::new();
-                for (object, offsets) in group {
-                    let starts = offsets.add(distances);
-                    let Some(inside) = this.keep_inside(values.clone(), pointer, *object, (&offset, starts), length)
-                    else {
-                        continue;
-                    };
-                    let starts = narrowed(starts, &inside, &offset);
-                    spots.extend(
-                        starts
-                            .and_then(|starts| this.facts.fit(*object, starts, 0, length.most))
-                            .map(|bytes| (*object, bytes)),
-                    );
-                    if group.len() == 1 {
-                        values = inside;
-                    }
-                }
-                sites.extend((!spots.is_empty()).then(|| (values, Site::Among(spots, offset.clone()))));
+            let moved = candidates.iter().map(|(object, offsets)| (*object, offsets.add(distances)));
+            if candidates.len() > MOST_TARGETS {
+                let bases = Interval::between(code(candidates[0].0), code(candidates[candidates.len() - 1].0));
+                let values = confined(values, &address.base, &bases);
+                sites.extend(values.and_then(|values| this.among_many(values, pointer, moved, offset, length)));
+                return sites;
             }
+            sites.extend(moved.filter_map(|(object, starts)| {
+                let values = confined(values.clone(), &address.base, &Interval::point(code(object)))?;
+                let inside = this.keep_inside(values, pointer, object, (&offset, starts), length)?;
+                let bytes = this.facts.fit(object, narrowed(starts, &inside, &offset)?, 0, length.most)?;
+                Some((inside, Site::Among(smallvec![(object, bytes)], offset.clone())))
+            }));
             sites
         })
+    }
+
+    /// One case for all the targets, whose bounds are checked by ranges alone.
+    fn among_many(
+        &mut self,
+        values: Numeric,
+        pointer: &Pointer,
+        targets: impl Iterator<Item = (ObjectId, Stride)>,
+        offset: Linear,
+        length: &Length,
+    ) -> Option<(Numeric, Site)> {
+        let (range, mut spots, mut can_fail) = (values.bounds(&offset), SmallVec::new(), length.possible.is_none());
+        for (object, starts) in
+            targets.filter_map(|(object, starts)| Some((object, starts.clip_to(range.low(), range.high())?)))
+        {
+            let bytes = Bytes { starts, length: length.most };
+            can_fail |= starts.low() < 0 || self.facts.sizes[object].is_none_or(|sizes| sizes.low() < bytes.end());
+            spots.extend(self.facts.fit(object, starts, 0, length.most).map(|bytes| (object, bytes)));
+        }
+        self.note_check(pointer.bounds, can_fail);
+        (!spots.is_empty()).then_some((values, Site::Among(spots, offset)))
     }
 
     /// Checks for null, and gives the case in which the pointer is some other integer.
@@ -223,6 +241,7 @@ impl Transfer<'_> {
                 point,
                 object,
                 bytes,
+                offset: site.offset().filter(|_| before.written.is_empty()).cloned(),
                 writes,
                 is_atomic: before.control.atomic_depth > 0 || self.program.accesses[access].is_atomic,
                 locks: before.control.locks.iter().copied().filter(|held| !held.is_new).collect(),

@@ -38,6 +38,8 @@ pub struct Accessed {
     pub point: PointId,
     pub object: ObjectId,
     pub bytes: Bytes,
+    /// Into the object, in terms of `values`, outside an atomic block.
+    pub offset: Option<Linear>,
     pub writes: bool,
     pub is_atomic: bool,
     pub locks: SmallVec<[Held; 2]>,

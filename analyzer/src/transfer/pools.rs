@@ -10,7 +10,7 @@ use super::read_write::States;
 use super::state::Crew;
 use super::{State, Transfer, Value};
 use crate::facts::unfolding::{PointId, ThreadId};
-use crate::memory::Row;
+use crate::memory::{FIRST_SCRATCH, Row};
 
 impl Transfer<'_> {
     /// To be called as a copy of `child` is created, before its handle is written.
@@ -23,13 +23,17 @@ impl Transfer<'_> {
     ) {
         let Some(pool) = &self.memory.threads[child].pool else { return };
         let known = state.control.crews.iter().position(|crew| crew.thread == child);
-        let gap = known.map(|_| self.gap(&state.values, source, argument, &Linear::dim(pool.last_argument)));
+        let last = Linear::dim(pool.last_argument).scale(&pool.unit.into());
+        let gap = known.map(|_| self.gap(&state.values, source, argument, &last));
         let is_small = state.values.bounds(&argument.number).is_within(&Interval::between(0, i32::MAX));
         if let Some(log) = &mut self.log {
             log.large_arguments.extend((!is_small).then_some(child));
             gap.into_iter().for_each(|gap| log.note_spacing(child, gap));
         }
-        state.values.assign(pool.last_argument, &argument.number);
+        match divided(&argument.number, pool.unit) {
+            Some(units) => state.values.assign(pool.last_argument, &units),
+            None => state.values.forget(&[pool.last_argument]),
+        }
         let mut is_in_row = known.is_none_or(|index| state.control.crews.remove(index).is_in_row);
         match pool
             .row
@@ -74,12 +78,8 @@ impl Transfer<'_> {
         if object != row.object || bytes.length != row.bytes.length || !bytes.starts.is_within(row.bytes.starts) {
             return None;
         }
-        let step = Int::from(row.bytes.starts.step().max(1));
-        let exact = |number: &Int| (number % &step).is_zero().then(|| number / &step);
-        let start = Linear::constant(exact(&(offset.offset() - row.bytes.starts.low()))?);
-        offset.terms().iter().try_fold(start, |sum, (dim, factor)| {
-            (*dim < crate::memory::FIRST_SCRATCH).then_some(sum + Linear::dim(*dim).scale(&exact(factor)?))
-        })
+        let is_lasting = offset.terms().iter().all(|(dim, _)| *dim < FIRST_SCRATCH);
+        divided(&offset.clone().plus(-row.bytes.starts.low()), row.bytes.starts.step().max(1)).filter(|_| is_lasting)
     }
 
     /// If the join is certainly that of the oldest copy in a pool's row, the states after it. With the last, all have ended.
@@ -125,6 +125,13 @@ impl Transfer<'_> {
             crew.is_in_row &= row.is_some_and(|row| !row.spoilers.contains(&point));
         }
     }
+}
+
+/// `None` unless it divides each coefficient.
+fn divided(form: &Linear, divisor: i64) -> Option<Linear> {
+    let exact = |number: &Int| (number % Int::from(divisor)).is_zero().then(|| number / divisor);
+    let start = Linear::constant(exact(form.offset())?);
+    form.terms().iter().try_fold(start, |sum, (dim, factor)| Some(sum + Linear::dim(*dim).scale(&exact(factor)?)))
 }
 
 fn is_zero(values: &Numeric, form: Linear) -> bool {

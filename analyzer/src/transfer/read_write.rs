@@ -115,7 +115,7 @@ impl Transfer<'_> {
             && !self.facts.escapes(cell.object)
         {
             let truths = &mut state.control.truths;
-            if truths.len() == MOST_TRUTHS {
+            if truths.len() == if self.facts.unfolding.is_large() { 1 } else { MOST_TRUTHS } {
                 truths.remove(0);
             }
             truths.push((dim, *truth == Int::ONE));

@@ -39,10 +39,21 @@ pub struct Claim {
     is_made: bool,
     /// The object is the one that this thread's argument points into.
     given_to: Option<ThreadId>,
-    /// The address as a function of the thread's argument.
-    by_argument: Option<(ThreadId, Term)>,
+    pub element: Option<Element>,
     /// And whether the lock is held only shared.
     guards: Vec<(Guard, bool)>,
+}
+
+/// An access whose address is a function of the thread's argument.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Element {
+    pub thread: ThreadId,
+    address: Term,
+    /// The argument goes through a conversion, which leaves it alone only if it fits in 31 bits.
+    pub is_converted: bool,
+    /// The offset into the object is `step` times the argument, or its offset, plus `start` if that is known.
+    pub step: i64,
+    pub start: Option<i64>,
 }
 
 /// Where a held lock is, relative to the access.
@@ -77,12 +88,12 @@ impl Ownership {
     }
 
     /// Whether two real threads cannot be about to make these accesses to the same bytes.
-    /// `spacing` gives how far apart the arguments of a thread's copies are at least, if all fit in 31 bits, or else 0.
+    /// `spacing` gives how far apart the arguments behind an element are at least.
     pub fn separates(
         &self,
         (one, bytes): (&Claim, Bytes),
         (other, theirs): (&Claim, Bytes),
-        spacing: impl Fn(ThreadId) -> i64,
+        spacing: impl Fn(&Element) -> i64,
     ) -> bool {
         let has_own = |claim: &Claim| claim.given_to.is_some_and(|thread| !self.given_published.contains(&thread));
         let is_aligned = bytes.is_aligned_with(theirs);
@@ -90,18 +101,12 @@ impl Ownership {
             (is_aligned || matches!(guard, Guard::InObject(_)))
                 && other.guards.iter().any(|(theirs, also)| theirs == guard && !(*is_shared && *also))
         };
-        let is_own_element = |(thread, address): &(ThreadId, Term)| {
-            let step = if address.root == Some(Atom::Hole) {
-                1
-            } else {
-                address.parts.get(&Atom::Hole).map_or(0, |step| step.saturating_abs())
-            };
-            step.saturating_mul(spacing(*thread)) >= bytes.length.max(theirs.length)
-        };
+        let is_own_element =
+            |it: &Element| it.step.saturating_abs().saturating_mul(spacing(it)) >= bytes.length.max(theirs.length);
         one.is_made && other.is_made
             || has_own(one) && has_own(other)
             || one.guards.iter().any(is_common)
-            || one.by_argument == other.by_argument && one.by_argument.as_ref().is_some_and(is_own_element)
+            || one.element == other.element && one.element.as_ref().is_some_and(is_own_element)
     }
 
     fn note(&mut self, flow: &Flow, point: PointId, known: &Knowledge) {
@@ -180,10 +185,17 @@ fn claim(
         Atom::Wrapped(scalar, inner) => scalar.size() >= 4 && **inner == Term::of(Atom::Argument),
         _ => *atom == Atom::Argument,
     };
-    let by_argument =
-        varying.filter(|(atom, _)| is_argument(atom)).and_then(|(atom, address)| Some((thread, address.around(atom)?)));
+    let element = varying.filter(|(atom, _)| is_argument(atom)).and_then(|(atom, address)| {
+        let address = address.around(atom)?;
+        let (step, start) = match address.parts.get(&Atom::Hole) {
+            Some(step) => (*step, root_offset().filter(|_| address.parts.len() == 1)),
+            None => (1, address.parts.is_empty().then_some(0)),
+        };
+        let start = start.and_then(|start| start.checked_add(address.constant));
+        Some(Element { thread, address, is_converted: *atom != Atom::Argument, step, start })
+    });
     let given_to = (*root == Atom::Argument).then_some(thread);
-    Claim { is_unpublished: known.is_unpublished(root), is_made: known.is_made(root), given_to, by_argument, guards }
+    Claim { is_unpublished: known.is_unpublished(root), is_made: known.is_made(root), given_to, element, guards }
 }
 
 /// Visits the thread's points in order, and tells whether something more turned out not to last round a loop.

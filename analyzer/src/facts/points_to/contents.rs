@@ -62,6 +62,8 @@ pub struct Contents {
     /// Where fills and copies start and end.
     edges: Vec<Stride>,
     pub starts_zeroed: bool,
+    /// When it last grew.
+    pub changed: u64,
 }
 
 impl Slot {

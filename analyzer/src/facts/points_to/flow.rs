@@ -23,10 +23,12 @@ impl PointsTo<'_> {
         match &self.program.variables[id].initial {
             Initial::Arbitrary => self.fill(object, Bytes::ALL, Filler::Anything),
             Initial::Values(values) => {
-                self.contents[object].starts_zeroed = true;
+                self.change(object, |contents| !std::mem::replace(&mut contents.starts_zeroed, true));
                 for (offset, scalar, value) in values {
                     let value = self.value(frame, value);
-                    self.has_grown |= self.contents[object].store(Stride::point(*offset as i64), *scalar, &value, true);
+                    self.change(object, |contents| {
+                        contents.store(Stride::point(*offset as i64), *scalar, &value, true)
+                    });
                 }
             }
         }
@@ -76,12 +78,20 @@ impl PointsTo<'_> {
             }
         }
         for (object, bytes) in self.place(Some(frame), place) {
-            self.has_grown |= self.contents[object].store(bytes.starts, place.scalar, value, false);
+            self.change(object, |contents| contents.store(bytes.starts, place.scalar, value, false));
+        }
+    }
+
+    /// `change` tells whether it added anything.
+    fn change(&mut self, object: ObjectId, change: impl FnOnce(&mut super::Contents) -> bool) {
+        if change(&mut self.contents[object]) {
+            self.clock += 1;
+            self.contents[object].changed = self.clock;
         }
     }
 
     fn fill(&mut self, object: ObjectId, bytes: Bytes, filler: Filler) {
-        self.has_grown |= self.contents[object].fill(bytes, filler);
+        self.change(object, |contents| contents.fill(bytes, filler));
     }
 
     fn add_edges(&mut self, frame: Option<FrameId>, region: &Region) {
@@ -89,7 +99,7 @@ impl PointsTo<'_> {
         let Some(lengths) = self.value(frame, length).as_number() else { return };
         for (object, Bytes { starts, .. }) in self.region(frame, region) {
             for edge in [starts, starts.add(lengths)] {
-                self.has_grown |= self.contents[object].add_edge(edge);
+                self.change(object, |contents| contents.add_edge(edge));
             }
         }
     }
@@ -104,7 +114,7 @@ impl PointsTo<'_> {
             let Object::Function(function) = self.unfolding.objects[object] else { continue };
             match frames.iter().find(|frame| self.unfolding.frames[**frame].function == function) {
                 Some(frame) => self.enter(*frame, arguments),
-                None => self.missing_callees.push((point, function)),
+                None => self.missing_callees.extend([(point, function)]),
             }
         }
     }
@@ -117,7 +127,7 @@ impl PointsTo<'_> {
             let object = self.unfolding.object_of(self.program, Some(frame), *parameter);
             let scalar = super::scalar_of(self.program, *parameter);
             let value = self.wrapped(scalar, arguments.get(index).unwrap_or(&unknown).clone());
-            self.has_grown |= self.contents[object].store(Stride::ZERO, scalar, &value, false);
+            self.change(object, |contents| contents.store(Stride::ZERO, scalar, &value, false));
         }
     }
 
@@ -137,7 +147,8 @@ impl PointsTo<'_> {
     fn end_thread(&mut self, point: PointId, result: &Targets) {
         let object = self.unfolding.threads[self.unfolding.thread_at(point)].object;
         let result = self.wrapped(self.program.pointer, result.clone());
-        self.has_grown |= self.contents[object].store(Stride::ZERO, self.program.pointer, &result, false);
+        let scalar = self.program.pointer;
+        self.change(object, |contents| contents.store(Stride::ZERO, scalar, &result, false));
     }
 
     fn spawn(&mut self, point: PointId, function: &Expr, argument: &Expr, handle: Option<&Place>) {
@@ -156,7 +167,10 @@ impl PointsTo<'_> {
         let object = self.unfolding.points[point].allocates.expect("each allocation has its object");
         let Some(size) = self.value(Some(self.unfolding.points[point].frame), size).as_number() else { return };
         let sizes = Some(self.sizes[object].map_or(size, |known| known.widen(size)));
-        self.has_grown |= std::mem::replace(&mut self.sizes[object], sizes) != sizes;
+        if std::mem::replace(&mut self.sizes[object], sizes).is_some_and(|known| Some(known) != sizes) {
+            self.clock += 1;
+            self.resized = self.clock;
+        }
         self.fill(object, Bytes::ALL, contents.into());
         self.store(point, result, &Targets::address(object, Stride::ZERO));
     }
@@ -183,7 +197,7 @@ impl PointsTo<'_> {
                     let is_exact = slot.starts.add(distance).as_point().is_some() && written.length < 1 << 12;
                     let starts = slot.starts.add(distance);
                     let starts = if is_exact || starts == slot.starts { starts } else { starts.unbounded() };
-                    self.has_grown |= self.contents[object].store(starts, slot.scalar, &slot.value, false);
+                    self.change(object, |contents| contents.store(starts, slot.scalar, &slot.value, false));
                 }
             }
         }

@@ -10,7 +10,7 @@ mod targets;
 
 use std::collections::BTreeSet;
 
-use batman_frontend::ir::{Expr, FunctionId, Pointer, Program, Scalar, Table, VariableId};
+use batman_frontend::ir::{Expr, FunctionId, Op, Pointer, Program, Scalar, Table, VariableId};
 
 use super::liveness::Liveness;
 use super::stride::{Bytes, Stride};
@@ -31,8 +31,11 @@ pub struct PointsTo<'p> {
     /// Objects that are handed to new threads.
     passed: BTreeSet<ObjectId>,
     escapes: Table<ObjectId, bool>,
-    missing_callees: Vec<(PointId, FunctionId)>,
-    has_grown: bool,
+    missing_callees: BTreeSet<(PointId, FunctionId)>,
+    /// Counts the changes, so that a step is looked at again only if something that it reads has changed.
+    clock: u64,
+    /// When the size of an object last grew.
+    resized: u64,
 }
 
 /// Whether one of these integers, dereferenced, could be something other than a null error.
@@ -73,16 +76,31 @@ impl<'p> PointsTo<'p> {
         contents[ObjectId::FOREIGN].fill(Bytes::ALL, Filler::Foreign);
         let (sizes, escapes) = (unfolding.objects.map(size), unfolding.objects.map(|_| false));
         let (passed, missing_callees) = Default::default();
-        Self { program, liveness, unfolding, sizes, contents, passed, escapes, missing_callees, has_grown: true }
+        Self { program, liveness, unfolding, sizes, contents, passed, escapes, missing_callees, clock: 1, resized: 1 }
     }
 
     fn solve(&mut self, stop: &Stop) -> Option<()> {
         let order: Vec<PointId> = self.unfolding.threads.values().flat_map(|thread| thread.points.clone()).collect();
-        while std::mem::take(&mut self.has_grown) {
-            self.missing_callees.clear();
+        let mut visits: Table<PointId, (u64, Vec<ObjectId>)> = self.unfolding.points.map(|_| (0, Vec::new()));
+        let mut started = 0;
+        while std::mem::replace(&mut started, self.clock) < self.clock {
             self.unfolding.objects.ids().for_each(|object| self.initialise(object));
-            for point in &order {
-                (!stop.is_requested()).then(|| self.flow(*point))?;
+            for &point in &order {
+                let (op, (visited, read)) = (&self.unfolding.node(self.program, point).op, &mut visits[point]);
+                let reads_more = matches!(op, Op::Join { .. } | Op::CallUnknown { .. });
+                let is_stale = reads_more
+                    || *visited < self.resized
+                    || read.iter().any(|object| self.contents[*object].changed > *visited);
+                if is_stale && !matches!(op, Op::Branch { .. } | Op::Skip | Op::Assert(..)) {
+                    *visited = self.clock;
+                    *read = self
+                        .touches_at(point)
+                        .into_iter()
+                        .filter(|touch| !touch.writes)
+                        .map(|touch| touch.object)
+                        .collect();
+                    (!stop.is_requested()).then(|| self.flow(point))?;
+                }
             }
         }
         Some(())

@@ -55,19 +55,18 @@ impl Targets {
         let before = self.integers;
         self.integers = self.integers.into_iter().chain(other.integers).reduce(merge);
         let mut has_grown = before != self.integers;
+        let (known, mut index) = (self.addresses.len(), 0);
         for &(object, offsets) in &other.addresses {
-            match self.addresses.binary_search_by_key(&object, |(object, _)| *object) {
-                Ok(index) if self.addresses[index].1 == offsets => {}
-                Ok(index) => {
-                    let known = &mut self.addresses[index].1;
-                    has_grown |= std::mem::replace(known, merge(*known, offsets)) != *known;
-                }
-                Err(index) => {
-                    self.addresses.insert(index, (object, offsets));
-                    has_grown = true;
-                }
+            index += self.addresses[index..known].iter().take_while(|(earlier, _)| *earlier < object).count();
+            match self.addresses[..known].get_mut(index).filter(|(same, _)| *same == object) {
+                Some((_, old)) if *old == offsets => {}
+                Some((_, old)) => has_grown |= std::mem::replace(old, merge(*old, offsets)) != *old,
+                None => self.addresses.push((object, offsets)),
             }
         }
-        has_grown
+        if self.addresses.len() > known {
+            self.addresses.sort_by_key(|(object, _)| *object);
+        }
+        has_grown || self.addresses.len() > known
     }
 }

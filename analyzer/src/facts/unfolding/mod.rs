@@ -141,6 +141,11 @@ impl Unfolding {
         ObjectId(first + self.slots[variable])
     }
 
+    /// Whether time matters more than precision.
+    pub fn is_large(&self) -> bool {
+        self.points.len() > 5000 + 64 * self.threads.len()
+    }
+
     pub fn function_object(&self, function: FunctionId) -> ObjectId {
         ObjectId(self.first_function + function.0)
     }
