@@ -1,12 +1,14 @@
 //! The bounds that widening tries before infinity.
 
-use crate::range::Range;
+use crate::range::{INFINITY, Range, word_of};
 use crate::{Int, Interval};
 
 /// Candidate bounds for widening. Each value and its negation may bound a dimension, or a relation between two.
 #[derive(Clone, Default, Debug, PartialEq, Eq)]
 pub struct Thresholds {
     sorted: Vec<Int>,
+    /// Those that fit a word.
+    words: Vec<i64>,
 }
 
 impl FromIterator<Int> for Thresholds {
@@ -14,14 +16,19 @@ impl FromIterator<Int> for Thresholds {
         let mut sorted: Vec<Int> = values.into_iter().flat_map(|value| [-&value, value]).collect();
         sorted.sort_unstable();
         sorted.dedup();
-        Self { sorted }
+        Self { words: sorted.iter().filter_map(word_of).collect(), sorted }
     }
 }
 
 impl Thresholds {
     /// The least threshold that is at least `bound`.
-    pub(crate) fn above(&self, bound: &Int) -> Option<&Int> {
+    fn above(&self, bound: &Int) -> Option<&Int> {
         self.sorted.get(self.sorted.partition_point(|threshold| threshold < bound))
+    }
+
+    /// The least threshold that is at least `bound` and fits a word, or else infinity.
+    pub(crate) fn word_above(&self, bound: i64) -> i64 {
+        self.words.get(self.words.partition_point(|threshold| *threshold < bound)).map_or(INFINITY, |word| *word)
     }
 
     /// Keeps an upper bound that is stable, and raises any other to a threshold.

@@ -34,6 +34,8 @@ pub(super) fn saturated(sum: i64) -> i64 {
 
 #[inline(always)]
 fn lanes(value: impl Fn(usize) -> i64) -> Lanes {
+    // Keeps the compiler from vectorising the loop around this instead, with gathers, which is several times slower.
+    std::hint::black_box(());
     [value(0), value(1), value(2), value(3), value(4), value(5), value(6), value(7)]
 }
 
@@ -55,10 +57,13 @@ macro_rules! kernels {
 }
 
 kernels! {
-    /// Lowers each entry `(i, j)` to `plus[i] + minus[j]` and to `minus[i] + plus[j]`, in the rows that `is_open` names.
-    fn relax_rows(entries: &mut [Lanes], is_open: &[bool], plus: &[Lanes], minus: &[Lanes]) {
-        for (i, _) in is_open.iter().enumerate().filter(|(_, is_open)| **is_open) {
-            let (to_plus, to_minus) = (plus.as_flattened()[i], minus.as_flattened()[i]);
+    /// Lowers each entry `(i, j)` to `rows[0][i] + columns[1][j]` and to `rows[1][i] + columns[0][j]`.
+    fn relax_rows(entries: &mut [Lanes], rows: [&[i64]; 2], columns: [&[Lanes]; 2]) {
+        let [plus, minus] = columns;
+        for (i, (&to_plus, &to_minus)) in rows[0].iter().zip(rows[1]).enumerate() {
+            if to_plus.min(to_minus) == INFINITY {
+                continue;
+            }
             for ((entry, plus), minus) in entries[row_span(i)].iter_mut().zip(plus).zip(minus) {
                 *entry = lanes(|k| saturated((to_plus + minus[k]).min(to_minus + plus[k])).min(entry[k]));
             }
@@ -158,10 +163,10 @@ mod tests {
         for size in (2..80).step_by(2) {
             let [a, b] = [(); 2].map(|()| random(rng, row_start(size)));
             let [x, y] = [(); 2].map(|()| random(rng, size.div_ceil(LANES)));
-            let open: Vec<bool> = (0..size).map(|_| rng.bool()).collect();
+            let rows = [&y, &x].map(|line| &line.as_flattened()[..size]);
             assert_eq!(
-                after(&a, |a| relax_rows(a, &open, &x, &y)),
-                after(&a, |a| portable::relax_rows(a, &open, &x, &y))
+                after(&a, |a| relax_rows(a, rows, [&x, &y])),
+                after(&a, |a| portable::relax_rows(a, rows, [&x, &y]))
             );
             assert_eq!(after(&x, |x| relax_line(x, -7, &y)), after(&x, |x| portable::relax_line(x, -7, &y)));
             assert_eq!(

@@ -15,11 +15,11 @@ use crate::shape::{Failure, Outcome};
 
 /// A bound for each literal.
 #[derive(Clone)]
-pub(super) struct Line(SmallVec<[Lanes; 2]>);
+pub(super) struct Line(Vec<Lanes>);
 
 impl Line {
     pub fn unbounded(literals: usize) -> Self {
-        Self(SmallVec::from_elem(UNBOUNDED, literals.div_ceil(LANES)))
+        Self(vec![UNBOUNDED; literals.div_ceil(LANES)])
     }
 
     pub fn groups(&self) -> &[Lanes] {
@@ -108,18 +108,20 @@ impl Matrix {
     /// The entries of a literal with every literal.
     pub fn line(&self, i: usize) -> Line {
         let mut line = Line::unbounded(self.literals);
-        let row = &self.entries[row_span(i)];
-        line.0[..row.len()].copy_from_slice(row);
-        self.read_column(
-            i,
-            LANES * row.len(),
-            line.bounds_mut().iter_mut().take(self.literals).skip(LANES * row.len()),
-        );
+        self.read_line(i, &mut line);
         line
     }
 
+    fn read_line(&self, i: usize, line: &mut Line) {
+        let row = &self.entries[row_span(i)];
+        line.0[..row.len()].copy_from_slice(row);
+        let rest = line.bounds_mut().get_mut(LANES * row.len()..self.literals).unwrap_or_default();
+        self.read_column(i, LANES * row.len(), rest);
+    }
+
     /// Reads the entries of literal `i` with the later literals from `first` on.
-    fn read_column<'a>(&self, i: usize, first: usize, into: impl Iterator<Item = &'a mut i64>) {
+    #[inline]
+    fn read_column(&self, i: usize, first: usize, into: &mut [i64]) {
         let (entries, mut at) = (self.entries.as_flattened(), LANES * row_start(first) + i);
         for (j, slot) in (first..).zip(into) {
             *slot = entries[at];
@@ -151,7 +153,7 @@ impl Matrix {
                 let stored = stored.get(first..).unwrap_or_default();
                 let (in_row, in_column) = slots.split_at_mut(stored.len().min(slots.len()));
                 in_row.copy_from_slice(&stored[..in_row.len()]);
-                source.read_column(from, first + in_row.len(), in_column.iter_mut());
+                source.read_column(from, first + in_row.len(), in_column);
             }
         }
     }
@@ -160,7 +162,8 @@ impl Matrix {
     ///
     /// So after some entries of a closed matrix are lowered, their places are enough.
     pub fn close(&mut self, pivots: impl IntoIterator<Item = usize>) -> Outcome {
-        pivots.into_iter().take_while(|_| !interrupted()).for_each(|place| self.pivot(place));
+        let mut lines = [(); 2].map(|()| Line::unbounded(self.literals));
+        pivots.into_iter().take_while(|_| !interrupted()).for_each(|place| self.pivot(place, &mut lines));
         self.check_cycles()
     }
 
@@ -170,12 +173,12 @@ impl Matrix {
     }
 
     /// One step of Floyd and Warshall's algorithm, for both literals of a place.
-    fn pivot(&mut self, place: usize) {
-        let (mut plus, mut minus) = (self.line(2 * place), self.line(2 * place + 1));
-        plus.relax(self.get(2 * place, 2 * place), &minus);
-        minus.relax(self.get(2 * place + 1, 2 * place + 1), &plus);
-        let is_reached = plus.bounds().iter().zip(minus.bounds()).map(|(plus, minus)| *plus.min(minus) != INFINITY);
-        self.relax_rows(is_reached, &plus, &minus);
+    fn pivot(&mut self, place: usize, [plus, minus]: &mut [Line; 2]) {
+        self.read_line(2 * place, plus);
+        self.read_line(2 * place + 1, minus);
+        plus.relax(self.get(2 * place, 2 * place), minus);
+        minus.relax(self.get(2 * place + 1, 2 * place + 1), plus);
+        self.relax_rows([plus, minus], [plus, minus]);
     }
 
     /// Lowers the entry of two literals of different places, and keeps the matrix closed, in one pass (Chawdhary,
@@ -184,23 +187,25 @@ impl Matrix {
         if bound >= self.get(x, y) {
             return Ok(());
         }
-        let (old_x, old_y, less_y) = (self.line(x), self.line(y), self.line(y ^ 1));
-        let (mut plus_x, mut less_x) = (old_x.clone(), self.line(x ^ 1));
+        let [mut row_plus, mut row_less, less_y] = [x, y, y ^ 1].map(|literal| self.line(literal));
+        let (mut plus_x, mut less_x) = (row_plus.clone(), self.line(x ^ 1));
         plus_x.relax(bound, &less_y);
         plus_x.relax(add(bound, add(bound, self.get(y ^ 1, y ^ 1))), &less_x);
         less_x.relax(add(bound, self.get(x ^ 1, x ^ 1)), &less_y);
         // A row changes only if its entry with `x` or with `y` does.
-        let gains_x = plus_x.bounds().iter().zip(old_x.bounds()).map(|(new, old)| new < old);
-        let gains_y = less_x.bounds().iter().zip(old_y.bounds()).map(|(less_x, old)| add(*less_x, bound) < *old);
-        self.relax_rows(gains_x.zip(gains_y).map(|(x, y)| x | y), &plus_x, &less_x);
+        let old = row_plus.bounds_mut().iter_mut().zip(row_less.bounds_mut());
+        for ((with_x, with_y), (plus, less)) in old.zip(plus_x.bounds().iter().zip(less_x.bounds())) {
+            let gains = (*plus < *with_x) | (add(*less, bound) < *with_y);
+            (*with_x, *with_y) = if gains { (*plus, *less) } else { (INFINITY, INFINITY) };
+        }
+        self.relax_rows([&row_plus, &row_less], [&plus_x, &less_x]);
         self.check_cycles()
     }
 
-    fn relax_rows(&mut self, is_open: impl Iterator<Item = bool>, plus: &Line, minus: &Line) {
-        charge(5 + self.literals / 2 + self.entries.len() / 6);
-        let mut rows = SmallVec::<[bool; 128]>::from_elem(false, self.literals);
-        rows.iter_mut().zip(is_open).for_each(|(row, is_open)| *row = is_open);
-        kernels::relax_rows(self.cells().0, &rows, plus.groups(), minus.groups());
+    fn relax_rows(&mut self, rows: [&Line; 2], columns: [&Line; 2]) {
+        let literals = self.literals;
+        charge(5 + literals / 2 + self.entries.len() / 6);
+        kernels::relax_rows(self.cells().0, rows.map(|line| &line.bounds()[..literals]), columns.map(Line::groups));
     }
 }
 
@@ -227,7 +232,7 @@ impl Cells<'_> {
     /// Lowers every entry to its counterpart in a matrix of the same size, and marks the places whose entries change.
     pub fn lower_all(&mut self, other: &Matrix, is_changed: &mut [bool]) {
         other.charge_pass();
-        let mut gains = Line(SmallVec::from_elem([0; LANES], other.literals.div_ceil(LANES)));
+        let mut gains = Line(vec![[0; LANES]; other.literals.div_ceil(LANES)]);
         kernels::meet(self.0, other.literals, other.groups(), gains.groups_mut());
         is_changed.iter_mut().zip(gains.bounds().chunks(2)).for_each(|(place, gains)| *place = gains != [0, 0]);
     }

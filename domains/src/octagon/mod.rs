@@ -13,11 +13,12 @@ use std::borrow::Cow;
 
 use smallvec::SmallVec;
 
-use self::matrix::{Matrix, entry_for};
-use self::unary::{Tight, Unary, wide};
+use self::kernels::row_span;
+use self::matrix::Matrix;
+use self::unary::{Tight, Unary};
 use crate::effort::charge;
 use crate::partition::Partition;
-use crate::range::Range;
+use crate::range::{INFINITY, Range};
 use crate::shape::{Outcome, Part, Region, Shape};
 use crate::{Constraint, Dim, Int, Linear, Thresholds};
 
@@ -119,19 +120,16 @@ impl Shape for Octagon {
     fn widen(old: &Region<Self>, new: &Region<Self>, ranges: Vec<Range>, thresholds: &Thresholds) -> Region<Self> {
         let literals = old.shape.0.literals();
         let (old, new) = (tight(old), tight(new));
-        let mut matrix = Matrix::unconstrained(literals);
-        let mut cells = matrix.cells();
+        let [mut entries, grown] = [&old, &new].map(|it| kernels::join(literals, it.bounded(), it.bounded()));
+        charge(2 * entries.len());
         for i in 0..literals {
-            charge(1 + i / 2);
-            for j in 0..=i {
-                match (old.entry(i, j), new.entry(i, j)) {
-                    (old, new) if new <= old => cells.set(i, j, old),
-                    // What the ranges imply is widened with them; a threshold here would invent a relation.
-                    (_, bound) if bound == new.unary.entry(i, j) => {}
-                    (_, new) => cells.set(i, j, entry_for(wide(thresholds.above(&new.into()), false))),
-                }
+            let row = entries[row_span(i)].as_flattened_mut().iter_mut().zip(grown[row_span(i)].as_flattened());
+            for (j, (entry, &bound)) in row.enumerate().filter(|(_, (entry, bound))| **bound > **entry) {
+                // What the ranges imply is widened with them; a threshold here would invent a relation.
+                *entry = if bound == new.unary.entry(i, j) { INFINITY } else { thresholds.word_above(bound) };
             }
         }
+        let matrix = Matrix::from_groups(literals, entries);
         let mut region = Region { shape: Self(matrix), ranges: ranges.clone() };
         match region.shape.0.close(0..literals / 2).and_then(|()| Self::reduce(&mut region)) {
             Ok(()) => region,

@@ -83,10 +83,6 @@ impl<'a> Tight<'a> {
         Self { matrix, unary }
     }
 
-    pub fn entry(&self, i: usize, j: usize) -> i64 {
-        self.matrix.get(i, j).min(self.unary.entry(i, j))
-    }
-
     pub fn bounded(&self) -> Bounded<'_> {
         self.matrix.charge_pass();
         Bounded { entries: self.matrix.groups(), unary: self.unary.words.groups() }

@@ -30,6 +30,13 @@ impl System {
         Self { lines: self.lines.iter().map(&change).collect(), rays: self.rays.iter().map(&change).collect() }
     }
 
+    /// A copy that takes more rays without moving.
+    fn with_room(&self, more: usize) -> Self {
+        let mut rays = Vec::with_capacity(self.rays.len() + more);
+        rays.extend_from_slice(&self.rays);
+        Self { lines: self.lines.clone(), rays }
+    }
+
     pub fn extend(&mut self, other: Self) {
         self.lines.extend(other.lines);
         self.rays.extend(other.rays);
@@ -131,7 +138,7 @@ impl<const WORDS: usize> Conversion<WORDS> {
         charge(30 + (source.rays.len() + 4) * (dual.rays.len() + 4));
         let saturated_by = |ray: &Row| Bits::of((0..source.rays.len()).filter(|i| source.rays[*i].dot_sign(ray) == 0));
         let saturated = dual.rays.iter().map(saturated_by).collect();
-        let mut conversion = Self { source: source.clone(), dual: dual.clone(), saturated };
+        let mut conversion = Self { source: source.with_room(added.rays.len()), dual: dual.with_room(2), saturated };
         for (index, row) in added.rows().enumerate() {
             match (conversion.add(row, index < added.lines.len()), excess) {
                 (Ok(()), _) => {}
@@ -163,9 +170,8 @@ impl<const WORDS: usize> Conversion<WORDS> {
         let line = self.dual.lines.swap_remove(index);
         let slope = line.dot(row);
         for other in self.dual.lines.iter_mut().chain(&mut self.dual.rays) {
-            let product = other.dot(row);
-            if !product.is_zero() {
-                *other = other.cancel(product, &line, &slope);
+            if other.dot_sign(row) != 0 {
+                *other = other.cancel(other.dot(row), &line, &slope);
             }
         }
         if !is_line {

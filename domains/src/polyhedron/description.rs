@@ -1,11 +1,11 @@
 //! A nonempty rational polyhedron in double description, and its exact operations.
 
 use super::cone::{Excess, MAX_RAYS, System, refine};
-use super::row::Row;
+use super::row::{Row, word_dot};
 use crate::Int;
 use crate::effort::{charge, interrupted};
 use crate::integer::{ceil_div, floor_div};
-use crate::range::Range;
+use crate::range::{INFINITY, Range};
 use crate::shape::{Failure, Outcome};
 
 /// Both systems are minimal.
@@ -20,6 +20,12 @@ pub(super) struct Description {
 
 /// A rational number with a positive denominator.
 pub(super) struct Fraction(Int, Int);
+
+impl From<(i64, i64)> for Fraction {
+    fn from((numerator, denominator): (i64, i64)) -> Self {
+        Self(numerator.into(), denominator.into())
+    }
+}
 
 impl Fraction {
     pub fn floor(&self) -> Int {
@@ -71,6 +77,17 @@ impl Description {
         if count > MAX_RAYS || self.constraints.rays.len() + constraints.rays.len() >= MAX_RAYS || interrupted() {
             return Err(Failure::TooBig);
         }
+        let is_origin = |vertex: &Row| vertex.support().next().is_none();
+        if !matches!(&vertices[..], [vertex] if is_origin(vertex)) {
+            self.shift_vertices(&vertices, count);
+        }
+        self.generators.extend(System { lines: generators.lines, rays });
+        self.constraints.extend(constraints);
+        Ok(())
+    }
+
+    /// Replaces each vertex by its sums with `vertices`, which leaves at most `count` rays.
+    fn shift_vertices(&mut self, vertices: &[Row], count: usize) {
         let shifts: Vec<_> =
             vertices.iter().map(|it| (it.get(0), it.moved(self.width, (1..self.width).map(|c| (c, c))))).collect();
         let mut product = Vec::with_capacity(count);
@@ -82,9 +99,6 @@ impl Description {
             }
         }
         self.generators.rays = product;
-        self.generators.extend(System { lines: generators.lines, rays });
-        self.constraints.extend(constraints);
-        Ok(())
     }
 
     /// Multiplies by a range in one column.
@@ -157,18 +171,55 @@ impl Description {
         values.reduce(|best, next| if next.exceeds(&best) { next } else { best })
     }
 
+    /// [`Self::maximum_by`] as a numerator and a denominator, unless some number does not fit a word.
+    fn maximum_in_words(&self, value: impl Fn(&[i64]) -> Option<i64>) -> Option<Option<(i64, i64)>> {
+        let System { lines, rays } = &self.generators;
+        charge(1 + (lines.len() + rays.len()) / 2);
+        for line in lines {
+            if value(line.words()?)? != 0 {
+                return Some(None);
+            }
+        }
+        let mut best: Option<(i64, i64)> = None;
+        for ray in rays {
+            let words = ray.words()?;
+            let (own, scale) = (value(words)?, words[0]);
+            if scale == 0 && own > 0 {
+                return Some(None);
+            }
+            let exceeds =
+                |(most, by): (i64, i64)| i128::from(own) * i128::from(by) > i128::from(most) * i128::from(scale);
+            if scale > 0 && best.is_none_or(exceeds) {
+                best = Some((own, scale));
+            }
+        }
+        Some(best)
+    }
+
     /// The greatest product of `objective` with `(1, x)`.
     pub fn maximum(&self, objective: &Row) -> Option<Fraction> {
-        self.maximum_by(|row| row.dot_sign(objective), |row| row.dot(objective))
+        match objective.words().and_then(|objective| self.maximum_in_words(|words| word_dot(words, objective))) {
+            Some(most) => most.map(Fraction::from),
+            None => self.maximum_by(|row| row.dot_sign(objective), |row| row.dot(objective)),
+        }
     }
 
     /// The greatest value of `sign`, 1 or -1, times the dimension in `column`.
     pub fn extent(&self, column: usize, sign: &Int) -> Option<Fraction> {
-        if sign.is_one() {
-            self.maximum_by(|row| row.sign(column), |row| row.get(column))
-        } else {
-            self.maximum_by(|row| -row.sign(column), |row| -row.get(column))
+        let unit = if sign.is_one() { 1 } else { -1 };
+        match self.maximum_in_words(|words| Some(unit * words[column])) {
+            Some(most) => most.map(Fraction::from),
+            None => self.maximum_by(|row| unit * row.sign(column), |row| row.get(column) * sign),
         }
+    }
+
+    /// Whether it is plain that the dimension in `column` spans exactly `range`.
+    pub fn spans(&self, column: usize, range: &Range) -> bool {
+        let Range::Words(uppers) = range else { return false };
+        [1, -1].into_iter().zip(*uppers).all(|(unit, upper)| {
+            let reaches = |most: Option<(i64, i64)>| most == (upper != INFINITY).then_some((upper, 1));
+            self.maximum_in_words(|words| Some(unit * words[column])).is_some_and(reaches)
+        })
     }
 
     /// The image under `x[column] := value · (1, x)`, where `value` is not zero in `column`.

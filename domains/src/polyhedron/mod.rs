@@ -15,7 +15,7 @@ use self::row::Row;
 use crate::effort::{charge, note_weakening};
 use crate::integer::{gcd, magnitude, tighter};
 use crate::partition::Partition;
-use crate::range::Range;
+use crate::range::{INFINITY, Range};
 use crate::shape::{Failure, Outcome, Part, Region, Shape, upper_by_ranges};
 use crate::{Constraint, Dim, Int, Linear, Relation, Thresholds};
 
@@ -53,12 +53,33 @@ fn form_of(row: &Row) -> Linear {
 
 /// The sum of the magnitudes of a constraint's coefficients.
 fn norm(row: &Row) -> Int {
-    row.values().skip(1).map(|value| magnitude(&value)).sum()
+    match row.words() {
+        Some(words) => words[1..].iter().map(|word| u128::from(word.unsigned_abs())).sum::<u128>().into(),
+        None => row.values().skip(1).map(|value| magnitude(&value)).sum(),
+    }
 }
 
 /// The rows of a whole part, in the numbering that sees it.
 fn embedded(system: &System, part: &Part<Polyhedron>, width: usize) -> System {
     system.map(|row| row.moved(width, part.places.iter().map(|(own, place)| (own + 1, place + 1)).chain([(0, 0)])))
+}
+
+/// Whether a constraint follows, with no rounding, from the ranges alone or from one part alone.
+fn holds_plainly(row: &Row, ranges: &[Range], parts: &[Part<Polyhedron>]) -> bool {
+    let Some([constant, weights @ ..]) = row.words() else { return false };
+    charge(2 + weights.len() / 2);
+    let least =
+        weights.iter().zip(ranges).filter(|(weight, _)| **weight != 0).try_fold(*constant, |sum, (weight, range)| {
+            let Range::Words(uppers) = range else { return None };
+            let upper = Some(uppers[usize::from(*weight > 0)]).filter(|upper| *upper != INFINITY)?;
+            sum.checked_sub(upper.checked_mul(weight.abs())?)
+        });
+    let follows_from = |part: &Part<Polyhedron>| {
+        let columns = part.places.iter().map(|(own, place)| (place + 1, own + 1)).chain([(0, 0)]);
+        let named = part.places.iter().filter(|(_, place)| weights[*place] != 0).count();
+        named == row.support().count() && part.shape.0.generators.satisfies(&row.moved(part.shape.0.width, columns))
+    };
+    least.is_some_and(|least| least >= 0) || parts.iter().any(follows_from)
 }
 
 impl Polyhedron {
@@ -70,7 +91,7 @@ impl Polyhedron {
     /// Narrows the ranges to the polyhedron, and returns the bounds that would narrow it to them.
     fn exchange_bounds(&self, ranges: &mut [Range]) -> Outcome<Vec<Row>> {
         let mut cuts = Vec::new();
-        for (column, range) in (1..).zip(ranges) {
+        for (column, range) in (1..).zip(ranges).filter(|(column, range)| !self.0.spans(*column, range)) {
             for sign in &SIGNS {
                 let extent = self.0.extent(column, sign);
                 if let Some(extent) = &extent {
@@ -84,7 +105,9 @@ impl Polyhedron {
     }
 
     fn has_unsolvable_equality(&self) -> bool {
-        self.0.constraints.lines.iter().any(|row| gcd(&row.values().skip(1).collect::<Vec<_>>()) > Int::ONE)
+        let has_unit = |row: &Row| row.words().is_some_and(|words| words[1..].iter().any(|word| word.abs() == 1));
+        let divides = |row: &Row| gcd(&row.values().skip(1).collect::<Vec<_>>()) > Int::ONE;
+        self.0.constraints.lines.iter().any(|row| !has_unit(row) && divides(row))
     }
 }
 
@@ -128,7 +151,8 @@ impl Shape for Polyhedron {
             }
             Some(sum + upper_by_ranges(&rest, |place| &ranges[place])?)
         };
-        self.0.constraints.one_way_rows().all(|row| upper(row).is_some_and(|most| most <= Int::ZERO))
+        let holds = |row: Row| holds_plainly(&row, ranges, parts) || upper(row).is_some_and(|most| most <= Int::ZERO);
+        self.0.constraints.one_way_rows().all(holds)
     }
 
     fn reduce(region: &mut Region<Self>) -> Outcome {
@@ -172,7 +196,10 @@ impl Shape for Polyhedron {
         let (large, small) = if a.generators.rays.len() >= b.generators.rays.len() { (a, b) } else { (b, a) };
         let hull = large.with_generators(&small.generators)?;
         let is_old = |row: &Row| a.constraints.rays.contains(row) || b.constraints.rays.contains(row);
-        let is_steep = |row: &Row| row.values().skip(1).any(|value| magnitude(&value) > MAX_HULL_COEFFICIENT.into());
+        let is_steep = |row: &Row| {
+            let limit = Int::from(MAX_HULL_COEFFICIENT);
+            norm(row) > limit && row.values().skip(1).any(|value| magnitude(&value) > limit)
+        };
         let facets = &hull.constraints.rays;
         let mut rays: Vec<Row> = facets.iter().filter(|row| !is_steep(row) || is_old(row)).cloned().collect();
         if rays.len() == facets.len() && rays.len() <= MAX_HULL_FACETS {

@@ -3,14 +3,16 @@
 use smallvec::SmallVec;
 
 use crate::integer::{Int, gcd};
+use crate::range::word_of;
 
-type Words = SmallVec<[i64; 8]>;
+const INLINE: usize = 12;
+type Words = SmallVec<[i64; INLINE]>;
 
 /// A row with more bits than this in an entry makes a polyhedron too big.
 const MAX_BITS: usize = 320;
 
 /// A constraint or a generator in homogeneous coordinates: column 0 is the constant, or the denominator.
-#[derive(Clone, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(PartialEq, Eq, PartialOrd, Ord)]
 pub(super) enum Row {
     /// No entry is `i64::MIN`.
     Small(Words),
@@ -18,12 +20,36 @@ pub(super) enum Row {
     Big(Vec<Int>),
 }
 
+impl Clone for Row {
+    /// Unlike a derived one, it copies the words at once.
+    fn clone(&self) -> Self {
+        match self {
+            Self::Small(words) => Self::Small(Words::from_slice(words)),
+            Self::Big(values) => Self::Big(values.clone()),
+        }
+    }
+}
+
 fn to_word(value: &Int) -> Option<i64> {
-    i64::try_from(value).ok().filter(|word| *word != i64::MIN)
+    word_of(value).or_else(|| i64::try_from(value).ok().filter(|word| *word != i64::MIN))
+}
+
+#[cold]
+fn sign_of(value: &Int) -> i64 {
+    value.cmp(&Int::ZERO) as i64
+}
+
+fn zeros(width: usize) -> Words {
+    if width <= INLINE { Words::from_buf_and_len([0; INLINE], width) } else { Words::from_vec(vec![0; width]) }
+}
+
+/// The dot product, unless it overflows.
+pub(super) fn word_dot(a: &[i64], b: &[i64]) -> Option<i64> {
+    a.iter().zip(b).try_fold(0i64, |sum, (a, b)| sum.checked_add(a.checked_mul(*b)?))
 }
 
 fn word_gcd(mut a: u64, mut b: u64) -> u64 {
-    while b != 0 {
+    while b != 0 && a != 1 {
         (a, b) = (b, a % b);
     }
     a
@@ -32,7 +58,7 @@ fn word_gcd(mut a: u64, mut b: u64) -> u64 {
 impl Row {
     /// A row that is zero but for the given columns.
     pub fn sparse(width: usize, entries: impl IntoIterator<Item = (usize, Int)>) -> Self {
-        let mut row = Self::Small(Words::from_elem(0, width));
+        let mut row = Self::Small(zeros(width));
         for (column, value) in entries {
             match (&mut row, to_word(&value)) {
                 (Self::Small(words), Some(word)) => words[column] = word,
@@ -47,13 +73,20 @@ impl Row {
     }
 
     pub fn unit(width: usize, column: usize) -> Self {
-        Self::sparse(width, [(column, Int::ONE)])
+        let mut words = zeros(width);
+        words[column] = 1;
+        Self::Small(words)
     }
 
     fn from_values(values: Vec<Int>) -> Self {
         values.iter().map(to_word).collect::<Option<Words>>().map_or(Self::Big(values), Self::Small)
     }
 
+    pub fn words(&self) -> Option<&[i64]> {
+        if let Self::Small(words) = self { Some(words) } else { None }
+    }
+
+    #[inline]
     pub fn width(&self) -> usize {
         match self {
             Self::Small(words) => words.len(),
@@ -73,10 +106,11 @@ impl Row {
     }
 
     /// The sign of an entry: -1, 0 or 1.
+    #[inline]
     pub fn sign(&self, column: usize) -> i64 {
         match self {
             Self::Small(words) => words[column].signum(),
-            Self::Big(values) => values[column].cmp(&Int::ZERO) as i64,
+            Self::Big(values) => sign_of(&values[column]),
         }
     }
 
@@ -105,14 +139,15 @@ impl Row {
         let Self::Small(words) = self else {
             return Self::sparse(width, columns.into_iter().map(|(from, to)| (to, self.get(from))));
         };
-        let mut moved = Words::from_elem(0, width);
-        columns.into_iter().for_each(|(from, to)| moved[to] = words[from]);
+        let mut moved = zeros(width);
+        let (source, target) = (&words[..], &mut moved[..]);
+        columns.into_iter().for_each(|(from, to)| target[to] = source[from]);
         Self::Small(moved)
     }
 
-    fn word_dot(&self, other: &Self) -> Option<i128> {
-        let (Self::Small(a), Self::Small(b)) = (self, other) else { return None };
-        a.iter().zip(b).try_fold(0i128, |sum, (a, b)| sum.checked_add(i128::from(*a) * i128::from(*b)))
+    #[inline]
+    fn word_dot(&self, other: &Self) -> Option<i64> {
+        word_dot(self.words()?, other.words()?)
     }
 
     pub fn dot(&self, other: &Self) -> Int {
@@ -120,12 +155,19 @@ impl Row {
     }
 
     /// The sign of the dot product: -1, 0 or 1.
+    #[inline]
     pub fn dot_sign(&self, other: &Self) -> i64 {
-        self.word_dot(other).map_or_else(|| self.big_dot(other).cmp(&Int::ZERO), |dot| dot.cmp(&0)) as i64
+        self.word_dot(other).map_or_else(|| sign_of(&self.big_dot(other)), i64::signum)
     }
 
     #[cold]
     fn big_dot(&self, other: &Self) -> Int {
+        let product = |(a, b): (&i64, &i64)| i128::from(*a) * i128::from(*b);
+        if let Some((a, b)) = self.words().zip(other.words())
+            && let Some(sum) = a.iter().zip(b).map(product).try_fold(0, i128::checked_add)
+        {
+            return sum.into();
+        }
         crate::effort::charge(2 * self.width());
         (0..self.width()).filter(|c| self.sign(*c) * other.sign(*c) != 0).map(|c| self.get(c) * other.get(c)).sum()
     }
@@ -136,7 +178,7 @@ impl Row {
         let in_words = || {
             let (Self::Small(xs), Self::Small(ys)) = (self, other) else { return None };
             let (a, b) = (to_word(a)?, to_word(b)?);
-            let mut sum = xs.clone();
+            let mut sum = Words::from_slice(xs);
             for (x, y) in sum.iter_mut().zip(ys) {
                 *x = x.checked_mul(a)?.checked_add(y.checked_mul(b)?).filter(|word| *word != i64::MIN)?;
             }
@@ -164,7 +206,7 @@ impl Row {
             Self::Small(mut words) => {
                 let mut divisor = 0;
                 // Column 0 comes last, since it tends to be the largest.
-                for word in words.iter().rev() {
+                for word in words.iter().rev().filter(|word| **word != 0) {
                     divisor = word_gcd(word.unsigned_abs(), divisor);
                     if divisor == 1 {
                         break;
