@@ -1,62 +1,63 @@
-//! Families of `.prog` programs that grow in their threads or in their variables. All their assertions hold.
+//! Families of `.prog` programs that grow in their threads or in their variables. All their checks hold.
+
+#[cfg(feature = "reports")]
+pub mod measure;
+#[cfg(feature = "reports")]
+pub mod report;
 
 use batman_analyzer::{DomainChoice, Engine, Options, Status, Stop, analyze};
 use batman_frontend::ir::{CheckKind, Program};
 use batman_frontend::prog;
 
-/// Far more than a search of the states could cover.
-const LIMIT: u32 = 1_000_000;
-
-/// Threads that pass a token round a ring, each writing a shared variable in its turn.
-pub fn token_ring(threads: usize) -> String {
-    let thread = |own: usize| {
-        let next = (own + 1) % threads;
-        looping(&format!("t{own}"), &format!("await token == {own}; x = {own}; assert x == {own}; token = {next};"))
-    };
-    "var token:int = 0, x:int = 0;\n".to_owned() + &each(threads, thread)
+/// Programs of any even size.
+pub struct Family {
+    pub name: &'static str,
+    /// What the size counts.
+    pub axis: &'static str,
+    pub text: fn(usize) -> String,
 }
 
-/// Threads that each count up to what the one before has reached, so that one chain relates all variables.
-pub fn pipeline(threads: usize) -> String {
-    let stage = |own: usize| {
-        let ahead = own.checked_sub(1).map_or(LIMIT.to_string(), |before| format!("x{before}"));
-        counter(&format!("x{own}")) + &looping(&format!("t{own}"), &chase(&format!("x{own}"), &ahead))
-    };
-    each(threads, stage)
+pub const FAMILIES: [Family; 5] = [
+    Family::of_threads("token-ring", |size| with_constant(include_str!("../programs/token-ring.prog"), size)),
+    Family::of_threads("pairs", |size| with_constant(include_str!("../programs/pairs.prog"), size / 2)),
+    Family::of_threads("copies", |size| with_constant(include_str!("../programs/copies.prog"), size)),
+    Family::of_threads("pipeline", |size| with_constant(include_str!("../programs/pipeline.prog"), size - 1)),
+    Family { name: "two-threads", axis: "variables", text: two_threads },
+];
+
+impl Family {
+    const fn of_threads(name: &'static str, text: fn(usize) -> String) -> Self {
+        Self { name, axis: "threads", text }
+    }
+
+    pub fn program(&self, size: usize) -> Program {
+        prog::parse(self.name, &(self.text)(size), &[]).expect("the families are valid programs")
+    }
+}
+
+fn with_constant(text: &str, value: usize) -> String {
+    let (before, after) = text.split_once("const N = 10;").expect("the program has a size");
+    format!("{before}const N = {value};{after}")
 }
 
 /// Two threads over variables that are related two by two.
-pub fn pairs(variables: usize) -> String {
-    let pairs = variables / 2;
-    each(pairs, |pair| counter(&format!("x{pair}")) + &counter(&format!("y{pair}")))
-        + &looping("leader", &each(pairs, |pair| chase(&format!("y{pair}"), &LIMIT.to_string())))
-        + &looping("follower", &each(pairs, |pair| chase(&format!("x{pair}"), &format!("y{pair}"))))
-}
-
-fn each(count: usize, part: impl Fn(usize) -> String) -> String {
-    (0..count).map(part).collect()
-}
-
-fn counter(name: &str) -> String {
-    format!("var {name}:int = 0;\n")
+fn two_threads(variables: usize) -> String {
+    let each = |part: fn(usize) -> String| (0..variables / 2).map(part).collect::<String>();
+    let thread = |name: &str, body: String| format!("thread {name}: begin while true do\n{body}done; end\n");
+    each(|pair| format!("var x{pair}:int = 0, y{pair}:int = 0;\n"))
+        + &thread("leader", each(|pair| chase(&format!("y{pair}"), "1000000")))
+        + &thread("follower", each(|pair| chase(&format!("x{pair}"), &format!("y{pair}"))))
 }
 
 fn chase(name: &str, ahead: &str) -> String {
     format!("if {name} < {ahead} then {name} = {name} + 1; endif; assert 0 <= {name} <= {ahead};\n")
 }
 
-fn looping(name: &str, body: &str) -> String {
-    format!("thread {name}: begin while true do\n{body}\ndone; end\n")
-}
-
-pub fn parse(text: &str) -> Program {
-    prog::parse("generated.prog", text, &[]).expect("the generators write valid programs")
-}
-
-/// Whether the engine proves every assertion. Only a run that does is worth timing.
+/// Whether the engine proves every check. Only a run that does is worth timing.
 pub fn proves(program: &Program, engine: Engine, domain: DomainChoice) -> bool {
     let mut options = Options::default();
-    (options.engine, options.domain, options.kinds) = (Some(engine), Some(domain), Some(vec![CheckKind::Assert]));
+    (options.engine, options.domain) = (Some(engine), Some(domain));
+    options.kinds = Some(vec![CheckKind::Assert, CheckKind::Invariant]);
     analyze(program, &options, &Stop::default()).verdict() == Status::Proved
 }
 
@@ -65,10 +66,10 @@ mod tests {
     use super::*;
 
     #[test]
-    fn both_engines_prove_a_small_member_of_each_family() {
-        for text in [token_ring(3), pipeline(3), pairs(4)] {
+    fn both_engines_prove_the_smallest_member_of_each_family() {
+        for family in &FAMILIES {
             for engine in [Engine::Modular, Engine::Product] {
-                assert!(proves(&parse(&text), engine, DomainChoice::Octagon), "{engine:?} on\n{text}");
+                assert!(proves(&family.program(2), engine, DomainChoice::Polyhedra), "{engine:?} on {}", family.name);
             }
         }
     }

@@ -1,0 +1,75 @@
+//! One workload on batman and on each library.
+
+use std::collections::BTreeMap;
+use std::io;
+
+use batman_benchmarks::measure::result;
+use batman_benchmarks::report::rounded;
+
+use crate::library::{Library, Outcome};
+use crate::workload::{Case, name_of};
+
+/// One operation.
+pub struct Sample {
+    pub name: &'static str,
+    nanoseconds: f64,
+    /// For each library.
+    outcomes: Vec<Option<Outcome>>,
+}
+
+/// The workload stays among the results, under its name, for a driver to be run on by hand.
+pub fn compare(
+    libraries: &[Library],
+    domain: &str,
+    name: &str,
+    cases: &[Case],
+    seconds: u32,
+) -> io::Result<Vec<Sample>> {
+    let path = result(&format!("{domain}-{}.txt", name.replace(['/', ' '], "-")))?;
+    std::fs::write(&path, cases.iter().map(Case::to_line).collect::<String>())?;
+    let mut peers: Vec<_> = libraries.iter().map(|it| it.replay(domain, &path, seconds)).collect::<io::Result<_>>()?;
+    let mut samples = Vec::new();
+    for (index, case) in cases.iter().enumerate() {
+        for (position, operation) in case.operations.iter().enumerate() {
+            let outcomes = peers.iter_mut().map(|peer| peer.remove(&(index, position))).collect();
+            samples.push(Sample { name: name_of(operation), nanoseconds: case.nanoseconds(operation), outcomes });
+        }
+    }
+    Ok(samples)
+}
+
+pub fn by_operation(samples: &[Sample]) -> BTreeMap<&'static str, Vec<&Sample>> {
+    let mut groups = BTreeMap::<_, Vec<_>>::new();
+    samples.iter().for_each(|sample| groups.entry(sample.name).or_default().push(sample));
+    groups
+}
+
+/// A library's time over batman's, on the operations that it finished.
+pub fn ratio(samples: &[&Sample], library: usize) -> f64 {
+    let pairs = samples.iter().filter_map(|it| Some((it.outcomes[library].as_ref()?.nanoseconds, it.nanoseconds)));
+    let (theirs, ours) = pairs.fold((0.0, 0.0), |sums, times| (sums.0 + times.0, sums.1 + times.1));
+    theirs / ours
+}
+
+pub fn is_wrong(sample: &Sample) -> bool {
+    sample.outcomes.iter().flatten().any(|outcome| outcome.verdict == "wrong")
+}
+
+pub fn columns(first: &str, libraries: &[Library]) -> Vec<String> {
+    let of_library = |it: &Library| [format!("{} / batman", it.name), format!("batman's results beside {}'s", it.name)];
+    [first, "batman, mean µs"].map(str::to_owned).into_iter().chain(libraries.iter().flat_map(of_library)).collect()
+}
+
+pub fn row(label: &str, samples: &[&Sample]) -> Vec<String> {
+    let mean = samples.iter().map(|it| it.nanoseconds).sum::<f64>() / samples.len() as f64;
+    let mut cells = vec![label.to_owned(), rounded(mean / 1000.0)];
+    for library in 0..samples.first().map_or(0, |it| it.outcomes.len()) {
+        let mut verdicts = BTreeMap::<&str, usize>::new();
+        for sample in samples {
+            *verdicts.entry(sample.outcomes[library].as_ref().map_or("unfinished", |it| &it.verdict)).or_default() += 1;
+        }
+        let counts: Vec<String> = verdicts.iter().map(|(verdict, count)| format!("{count} {verdict}")).collect();
+        cells.extend([rounded(ratio(samples, library)), counts.join(", ")]);
+    }
+    cells
+}
