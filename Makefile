@@ -1,4 +1,4 @@
-.PHONY: build test record soak lint bench
+.PHONY: build test record soak lint bench bench-peers bench-quick
 
 build:
 	cargo build --release --locked
@@ -18,6 +18,15 @@ soak:
 lint:
 	cargo fmt --all --check
 	cargo clippy --workspace --all-targets --all-features --locked -- -D warnings
+	cppcheck --quiet --error-exitcode=1 --enable=style --std=c++17 --inline-suppr benchmarks/drivers
 
-bench:
-	cargo bench --package batman-benchmarks --features criterion --locked
+# docs/performance.md lists the settings. Results go to target/bench.
+BENCH = cargo bench --package batman-benchmarks --locked
+bench: build
+	$(BENCH) --features reports --bench growth
+
+bench-peers: build
+	$(BENCH) --features reports --bench peers
+
+bench-quick:
+	$(BENCH) --features criterion --bench scaling

@@ -22,6 +22,8 @@ use crate::shape::{Failure, Outcome, Part, Region, Shape};
 use crate::{Constraint, Dim, Linear};
 
 type Dims = SmallVec<[Dim; 8]>;
+/// A dimension's block, and its place there.
+type Seat<'a, S> = (&'a Arc<Block<S>>, usize);
 
 #[derive(Clone)]
 pub(crate) struct Factored<S> {
@@ -131,8 +133,7 @@ impl<S: Shape> Factored<S> {
         }
     }
 
-    /// The block of an entry, and its place there.
-    fn seat_in<'a>(&'a self, entry: Option<&'a Entry<S>>) -> Option<(&'a Arc<Block<S>>, usize)> {
+    fn seat_in<'a>(&'a self, entry: Option<&'a Entry<S>>) -> Option<Seat<'a, S>> {
         match entry? {
             Entry::Alone(_) => None,
             Entry::Leader(block) => Some((block, 0)),
@@ -190,9 +191,9 @@ impl<S: Shape> Factored<S> {
     }
 
     /// The range of each dimension, and its block and place. Neighbours in a block need no lookup.
-    fn seats(&self, dims: &[Dim]) -> impl Iterator<Item = (&Range, Option<(&Arc<Block<S>>, usize)>)> {
+    fn seats(&self, dims: &[Dim]) -> impl Iterator<Item = (&Range, Option<Seat<'_, S>>)> {
         charge(1 + dims.len() / 2);
-        let mut seat: Option<(&Arc<Block<S>>, usize)> = None;
+        let mut seat: Option<Seat<S>> = None;
         dims.iter().map(move |dim| {
             seat = seat.map(|(block, place)| (block, place + 1)).filter(|(block, at)| block.dims.get(*at) == Some(dim));
             if seat.is_none() {
