@@ -1,14 +1,16 @@
 //! When to give up. Work is counted and not timed, so that a run that nobody stops always reports the same.
 
+use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::{Arc, OnceLock};
 
 use batman_domains::Interrupt;
 
-/// Lets another thread end an analysis early. The analysis then reports what it has.
+/// Lets another thread watch an analysis, and end it early. The analysis then reports what it has.
 #[derive(Clone, Debug, Default)]
 pub struct Stop {
     cause: Arc<OnceLock<String>>,
     interrupt: Interrupt,
+    undecided: Arc<AtomicUsize>,
 }
 
 impl Stop {
@@ -18,15 +20,26 @@ impl Stop {
         self.interrupt.raise();
     }
 
+    /// Whether anybody has asked for the end.
     pub fn is_requested(&self) -> bool {
         self.cause.get().is_some()
+    }
+
+    /// How many checks were open when the current engine began its turn. Races count as one, and so does deadlock.
+    pub fn undecided(&self) -> usize {
+        self.undecided.load(Ordering::Relaxed)
+    }
+
+    pub(crate) fn set_undecided(&self, count: usize) {
+        self.undecided.store(count, Ordering::Relaxed);
     }
 
     pub(crate) fn interrupt(&self) -> &Interrupt {
         &self.interrupt
     }
 
-    pub(crate) fn cause(&self) -> Option<&str> {
+    /// What the first request gave as its cause.
+    pub fn cause(&self) -> Option<&str> {
         self.cause.get().map(String::as_str)
     }
 }

@@ -89,7 +89,9 @@ impl Scheduler<'_> {
     }
 
     fn is_over(&self) -> bool {
-        self.stop.is_requested() || self.ledger.goals().is_empty()
+        let goals = self.ledger.goals();
+        self.stop.set_undecided(goals.checks.len() + usize::from(goals.races) + usize::from(goals.deadlock));
+        self.stop.is_requested() || goals.is_empty()
     }
 
     fn explore(&mut self, work: u64) {
