@@ -14,15 +14,31 @@ pub struct Precision {
     pub splitting: Splitting,
     /// Whether an interference says in which states it can happen, beside what it writes.
     pub keeps_guards: bool,
-    /// How many convex states the product keeps for one tuple of locations.
-    pub disjuncts: usize,
+    pub disjuncts: Disjuncts,
+}
+
+/// Which states of one tuple of locations the product keeps apart.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Disjuncts {
+    None,
+    /// Those whose values were computed by different steps.
+    ByOrigin,
+    /// Those that different paths lead to.
+    ByPath,
 }
 
 impl Precision {
     /// One convex state for each point and set of locks.
     pub fn plain(domain: DomainKind) -> Self {
         let detail = Detail { unrolls: false, separate_copies: 1 };
-        Self { domain, detail, ghosts: Ghosts::default(), splitting: Splitting::None, keeps_guards: true, disjuncts: 1 }
+        Self {
+            domain,
+            detail,
+            ghosts: Ghosts::default(),
+            splitting: Splitting::None,
+            keeps_guards: true,
+            disjuncts: Disjuncts::None,
+        }
     }
 
     /// For programs so large that only this ends soon.
@@ -44,7 +60,7 @@ impl Precision {
 
     /// Each thread follows where the others are, and how many copies of a thread are where.
     pub fn locations(domain: DomainKind) -> Self {
-        Self { ghosts: Ghosts { locks: true, locations: true, exposes_locals: false }, ..Self::flags(domain) }
+        Self { ghosts: Ghosts { locks: true, locations: true, ..Ghosts::default() }, ..Self::flags(domain) }
     }
 
     /// The copies at each point are counted exactly, in relations with the data.
@@ -55,7 +71,7 @@ impl Precision {
     /// Threads follow each other's locals too, which makes an Owicki-Gries proof.
     pub fn locals(domain: DomainKind) -> Self {
         let (ghosts, detail) = (
-            Ghosts { locks: true, locations: true, exposes_locals: true },
+            Ghosts { locks: true, locations: true, exposes_locals: true, windows: false },
             Detail { unrolls: false, separate_copies: 6 },
         );
         Self { ghosts, detail, ..Self::tests(domain) }
@@ -66,9 +82,15 @@ impl Precision {
         Self { detail: Detail { unrolls: true, separate_copies: 1024 }, ..Self::plain(domain) }
     }
 
-    /// A product in which the states that different paths lead to are not joined.
+    /// A product that follows the last element of each array, and joins only values with one history.
+    pub fn origins(domain: DomainKind) -> Self {
+        let ghosts = Ghosts { windows: true, ..Ghosts::default() };
+        Self { ghosts, disjuncts: Disjuncts::ByOrigin, ..Self::product(domain) }
+    }
+
+    /// Nor does it join what only tests tell apart.
     pub fn paths(domain: DomainKind) -> Self {
-        Self { disjuncts: 256, ..Self::product(domain) }
+        Self { disjuncts: Disjuncts::ByPath, ..Self::origins(domain) }
     }
 
     /// A cheap analysis of the same memory, to find out what is worth splitting on.

@@ -14,14 +14,13 @@ const MOST_STEPS: usize = 40;
 
 pub struct Blame<'m> {
     memory: &'m Memory<'m>,
-    touches: Table<PointId, Vec<Touch>>,
+    touches: &'m Table<PointId, Vec<Touch>>,
     writers: FxHashMap<ObjectId, Vec<(Bytes, PointId)>>,
 }
 
 impl<'m> Blame<'m> {
     pub fn new(memory: &'m Memory<'m>) -> Self {
-        let touches: Table<PointId, Vec<Touch>> =
-            memory.facts.unfolding.points.ids().map(|point| memory.facts.touches_at(point)).collect();
+        let touches = memory.touches;
         let mut writers: FxHashMap<ObjectId, Vec<(Bytes, PointId)>> = FxHashMap::default();
         for (point, touches) in
             touches.iter().filter(|(point, _)| !matches!(op(memory, *point), Op::Call { .. } | Op::Allocate { .. }))

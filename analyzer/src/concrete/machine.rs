@@ -1,7 +1,7 @@
 //! The machine: a program, its current state, and what the latest step did.
 
 use std::collections::BTreeSet;
-use std::rc::Rc;
+use std::sync::Arc;
 
 use batman_frontend::ir::{AccessId, CheckId, Program, Span, Table};
 
@@ -111,7 +111,7 @@ impl StepLog {
 
 pub struct Machine<'p> {
     pub program: &'p Program,
-    pub code: Rc<Code<'p>>,
+    pub code: Arc<Code<'p>>,
     pub store: Store,
     pub choices: Choices,
     pub inputs: Inputs,
@@ -157,7 +157,7 @@ impl<'p> Machine<'p> {
         let mut store = Store::default();
         let mut objects = Objects::new(program, &mut store);
         let threads = Threads::new(program, &mut store);
-        let code = Rc::new(compile(program, liveness, &mut store, &mut objects));
+        let code = Arc::new(compile(program, liveness, &mut store, &mut objects));
         Self {
             program,
             sharing: Sharing::new(program),

@@ -4,7 +4,10 @@ mod agenda;
 mod expansion;
 mod interner;
 mod lasso;
+mod leads;
 mod packing;
+mod prover;
+mod scout;
 mod search;
 mod shorten;
 mod style;
@@ -13,30 +16,29 @@ mod tests;
 mod walk;
 mod walker;
 
-use batman_frontend::ir::{CheckId, CheckKind, Expr, Program};
+use batman_frontend::ir::{CheckId, CheckKind, Program};
 
 use self::agenda::Agenda;
 use self::lasso::Starvation;
-use self::search::{Search, Settings};
+use self::prover::Prover;
+use self::scout::Scout;
 use self::walker::Walker;
 use crate::budget::{Budget, Stop};
-use crate::concrete::machine::{Gap, Machine};
+use crate::concrete::machine::Machine;
 use crate::concrete::story::Evidence;
 use crate::concrete::trace::Target;
 use crate::concrete::view::State;
 use crate::facts::liveness::Liveness;
-use crate::findings::Note;
-use crate::outcome::{Doubt, Goals, Outcome, Verdict};
 
-/// The most work of a search before the walks get a turn, and the most that goes into shortening one trace.
+use crate::outcome::{Goals, Outcome, Verdict};
+
+/// The most work of a search before the walks get a turn.
 const SLICE: u64 = 200_000;
-const SHORTENING: u64 = 1_000_000;
+/// The work after which a second machine is worth making.
+const BEFORE_SCOUT: u64 = 20_000_000;
 
 /// How many units of a budget a unit of a machine's work takes.
 const BUDGET_UNITS: u64 = 2;
-
-/// Ranges of up to this many values are enumerated in the end.
-const GREATEST_BREADTH: usize = 1 << 16;
 
 /// A stretch of work on one machine.
 #[derive(Clone, Copy)]
@@ -56,79 +58,6 @@ impl<'a> Slice<'a> {
     }
 }
 
-/// A machine, and the passes of one kind of search on it.
-struct Prover<'p> {
-    machine: Machine<'p>,
-    search: Search,
-    /// That of all its passes.
-    work: u64,
-}
-
-impl<'p> Prover<'p> {
-    fn new(mut machine: Machine<'p>, keeps_edges: bool) -> Self {
-        (machine.is_eager, machine.sharing.trusts_locks) = (keeps_edges, !keeps_edges);
-        let breadth = Machine::DEFAULT_BREADTH;
-        let settings = Settings { breadth, merges_steps: true, skips_orders: !keeps_edges, keeps_edges };
-        Self { search: Search::new(&machine, settings), machine, work: 0 }
-    }
-
-    fn without_reductions(&mut self) {
-        (self.search.settings.merges_steps, self.search.settings.skips_orders) = (false, false);
-    }
-
-    /// Whether its last pass is over, and another would see no more.
-    fn is_finished(&self) -> bool {
-        self.search.is_full() || self.search.is_done() && self.next_pass().is_none()
-    }
-
-    fn is_exhaustive(&self) -> bool {
-        self.search.is_done() && self.search.stale_since.is_none() && self.search.gap.is_none()
-    }
-
-    /// A pass that is out of date can prove nothing, but goes on for as long again, to learn more at once.
-    fn next_pass(&self) -> Option<Settings> {
-        let Search { settings, stale_since, has_sampled, work, .. } = self.search;
-        if let Some(since) = stale_since {
-            return (self.search.is_done() || work >= (2 * since).max(self.work / 4)).then_some(settings);
-        }
-        let widens = self.search.is_done() && has_sampled && settings.breadth < GREATEST_BREADTH;
-        widens.then_some(Settings { breadth: 4 * settings.breadth, ..settings })
-    }
-
-    fn advance(&mut self, agenda: &mut Agenda, stop: &Stop, properties: &[usize]) {
-        if let Some(settings) = self.next_pass() {
-            self.search = Search::new(&self.machine, settings);
-        }
-        let program = self.machine.program;
-        let observed = &mut self.machine.sharing.observed_labels;
-        observed.values_mut().for_each(|is_observed| *is_observed = false);
-        for condition in properties.iter().flat_map(|property| program.properties[*property].claim.conditions()) {
-            condition.walk(&mut |expr| {
-                if let Expr::Count { label, .. } = expr {
-                    observed[*label] = true;
-                }
-            });
-        }
-        let before = self.machine.work;
-        let slice = Slice::new(&self.machine, stop, (self.work / 2).clamp(SLICE / 20, SLICE));
-        self.search.advance(&mut self.machine, agenda, slice, &mut |_| {});
-        self.work += self.machine.work - before + 1;
-    }
-
-    fn obstacle(&self) -> Doubt {
-        let (cause, span) = match self.search.gap {
-            Some((Gap::SampledInput, span)) => ("an input has too many values to try them all".to_owned(), span),
-            Some((Gap::SampledCopies, _)) => ("a search cannot try every number of threads".to_owned(), None),
-            Some((Gap::Unfollowed(cause), span)) => {
-                (format!("the search cannot follow {}", self.machine.store.pool.describe(cause)), span)
-            }
-            None if self.search.is_done() => ("the search met a state that it could not judge".to_owned(), None),
-            None => ("the search found no violation, and has not seen every state".to_owned(), None),
-        };
-        Doubt { cause, notes: span.map(|span| Note { span, message: "here".to_owned() }).into_iter().collect() }
-    }
-}
-
 pub struct Explorer<'p> {
     safety: Prover<'p>,
     /// Fair runs need every edge and other reductions, and so a search of their own.
@@ -136,6 +65,7 @@ pub struct Explorer<'p> {
     /// How many states that search had expanded when its graph was last examined.
     examined: u32,
     walker: Walker,
+    scout: Option<Scout<'p>>,
     takes_walks: bool,
     agenda: Agenda,
 }
@@ -148,6 +78,8 @@ impl<'p> Explorer<'p> {
             liveness: has_leadsto.then(|| Prover::new(Machine::new(program, liveness), true)),
             examined: 0,
             walker: Walker::new(),
+
+            scout: None,
             takes_walks: true,
             agenda: Agenda::default(),
         }
@@ -178,7 +110,16 @@ impl<'p> Explorer<'p> {
     }
 
     fn work(&self) -> u64 {
-        self.safety.machine.work + self.liveness.as_ref().map_or(0, |prover| prover.machine.work)
+        self.safety.machine.work + self.liveness.as_ref().map_or(0, |prover| prover.machine.work) + self.scouted()
+    }
+
+    fn scouted(&self) -> u64 {
+        self.scout.as_ref().map_or(0, Scout::work)
+    }
+
+    /// Whether the search may yet end in a proof.
+    pub fn may_prove(&self) -> bool {
+        self.has_liveness_work() || self.safety.search.gap.is_none() && !self.safety.search.is_full()
     }
 
     /// Goes on from where the last call stopped, and gives what is newly decided. Goals may only shrink.
@@ -189,9 +130,10 @@ impl<'p> Explorer<'p> {
         self.agenda.set_goals(program, goals.clone());
         self.safety.machine.stop = budget.stop.clone();
         while !self.is_finished() && self.work() < end && !budget.stop.is_requested() {
-            self.take_turn(budget.stop, &mut outcome);
-            if !self.agenda.leads.is_empty() {
-                self.follow_leads(budget.stop, &mut outcome);
+            if self.takes_walks && self.work() > BEFORE_SCOUT && self.walks_due() > 0 {
+                self.take_turn_beside_scout(budget.stop, &mut outcome);
+            } else {
+                self.take_turn(self.scouted(), budget.stop, &mut outcome);
             }
         }
         self.conclude(&mut outcome);
@@ -202,17 +144,39 @@ impl<'p> Explorer<'p> {
         outcome
     }
 
-    fn take_turn(&mut self, stop: &Stop, outcome: &mut Outcome) {
+    /// How much work the walks are behind their share.
+    fn walks_due(&self) -> u64 {
+        self.share_of_walks().saturating_sub(self.walker.work() + self.scouted())
+    }
+
+    /// Each does a fixed amount of work, so the result is the same on one core.
+    fn take_turn_beside_scout(&mut self, stop: &Stop, outcome: &mut Outcome) {
+        let work = self.walks_due().min(SLICE);
+        let program = self.safety.machine.program;
+        let fresh = || Scout::new(Machine::new(program, &Liveness::new(program)));
+        let mut scout = self.scout.take().unwrap_or_else(fresh);
+        scout.brief(&self.agenda, stop);
+        let lead = scout.work() + work;
+        let ((), found) = rayon::join(|| self.take_turn(lead, stop, outcome), || scout.advance(stop, work));
+        scout.report(found, &mut self.agenda, outcome);
+        self.scout = Some(scout);
+    }
+
+    /// `scouted` is the work of the scout by the end of this turn.
+    fn take_turn(&mut self, scouted: u64, stop: &Stop, outcome: &mut Outcome) {
         let liveness_work = self.liveness.as_ref().map_or(0, |prover| prover.work);
         if self.has_liveness_work() && (!self.has_safety_work() || liveness_work < self.safety.work) {
             self.look_for_starvation(stop, outcome);
-        } else if self.safety.search.is_full() || self.takes_walks && self.walker.work() < self.share_of_walks() {
+        } else if self.safety.search.is_full()
+            || self.takes_walks && self.walker.work() + scouted < self.share_of_walks()
+        {
             let slice = Slice::new(&self.safety.machine, stop, (self.safety.work / 4).clamp(SLICE / 20, SLICE));
             self.walker.advance(&mut self.safety.machine, &mut self.agenda, slice);
         } else {
             let properties = self.agenda.state_properties.clone();
             self.safety.advance(&mut self.agenda, stop, &properties);
         }
+        self.agenda.follow_leads(&mut self.safety.machine, stop, outcome);
     }
 
     /// The search has most of the time while it may still end in a proof soon, and the walks when it cannot.
@@ -253,36 +217,6 @@ impl<'p> Explorer<'p> {
             outcome.checks.insert(check, verdict);
         }
         self.agenda.refresh(self.safety.machine.program);
-    }
-
-    /// Shortens and replays what the searches have come across.
-    fn follow_leads(&mut self, stop: &Stop, outcome: &mut Outcome) {
-        let machine = &mut self.safety.machine;
-        for (target, trace) in std::mem::take(&mut self.agenda.leads) {
-            let allowance = SHORTENING / (1 + self.agenda.settled.len() as u64);
-            let shorter = shorten::shorten(machine, &trace, target, Slice::new(machine, stop, allowance));
-            let Some(evidence) = machine.confirm(&shorter, target).or_else(|| machine.confirm(&trace, target)) else {
-                *self.agenda.disappointments.entry(target).or_default() += 1;
-                continue;
-            };
-            self.agenda.settled.insert(target);
-            match (evidence, target) {
-                (Evidence::Check(schedule), Target::Check(check)) => {
-                    let schedule = Some(schedule);
-                    let verdict = match machine.program.checks[check].kind {
-                        CheckKind::Reachable => Verdict::Proved { reachable: true, schedule },
-                        _ => Verdict::Violated { schedule, notes: Vec::new() },
-                    };
-                    outcome.checks.insert(check, verdict);
-                }
-                (Evidence::Race(pair, race), _) => drop(outcome.races.insert(pair, race)),
-                (Evidence::Deadlock(schedule, notes), _) => {
-                    outcome.deadlock = Some(Verdict::Violated { schedule: Some(schedule), notes });
-                }
-                (Evidence::Check(_), _) => {}
-            }
-        }
-        self.agenda.refresh(machine.program);
     }
 
     /// After an exhaustive search, what it did not come across cannot happen.

@@ -83,13 +83,21 @@ struct Level {
 
 pub struct Walker {
     random: Random,
-    levels: [Level; LEVELS.len()],
+    levels: Vec<Level>,
     experience: Experience,
 }
 
 impl Walker {
     pub fn new() -> Self {
-        Self { random: Random(0), levels: Default::default(), experience: Experience::default() }
+        Self::with_levels(LEVELS.len(), Random(0))
+    }
+
+    pub fn of_short_walks() -> Self {
+        Self::with_levels(3, Random(1))
+    }
+
+    fn with_levels(count: usize, random: Random) -> Self {
+        Self { random, levels: (0..count).map(|_| Level::default()).collect(), experience: Experience::default() }
     }
 
     pub fn work(&self) -> u64 {
@@ -102,7 +110,8 @@ impl Walker {
 
     /// Goes on with one walk, or begins one. The machine starts and ends blank.
     pub fn advance(&mut self, machine: &mut Machine, agenda: &mut Agenda, slice: Slice) {
-        let index = (0..LEVELS.len()).min_by_key(|index| self.levels[*index].spent / LEVELS[*index].1).unwrap_or(0);
+        let index =
+            (0..self.levels.len()).min_by_key(|index| self.levels[*index].spent / LEVELS[*index].1).unwrap_or(0);
         let first_work = machine.work;
         let progress = self.levels[index].suspended.take().unwrap_or_else(|| self.plan(index));
         let walk = Walk { machine, agenda, experience: &mut self.experience, progress };

@@ -1,6 +1,6 @@
 //! The memory that each step may read and write.
 
-use batman_frontend::ir::{Expr, Initial, Op, Scalar, Use};
+use batman_frontend::ir::{Expr, Initial, Op, Scalar, Table, Use};
 
 use super::points_to::PointsTo;
 use super::stride::Bytes;
@@ -22,6 +22,11 @@ impl Touch {
 }
 
 impl PointsTo<'_> {
+    /// Those of every point, once the facts are complete.
+    pub fn touches(&self) -> &Table<PointId, Vec<Touch>> {
+        self.touches.get_or_init(|| self.unfolding.points.ids().map(|point| self.touches_at(point)).collect())
+    }
+
     pub fn touches_at(&self, point: PointId) -> Vec<Touch> {
         let at = &self.unfolding.points[point];
         let mut touches = Vec::new();

@@ -14,7 +14,7 @@ use crate::facts::unfolding::{Object, ObjectId};
 const MOST_CELLS: usize = 64;
 
 impl Memory<'_> {
-    pub(super) fn add_cells<'t>(&mut self, touches: impl Iterator<Item = &'t Touch>) {
+    pub(super) fn add_cells<'t>(&mut self, touches: impl Iterator<Item = &'t Touch>, has_windows: bool) {
         let facts = self.facts;
         let prints_all = facts.program.language == Language::Prog;
         let mut wanted = BTreeSet::new();
@@ -26,7 +26,11 @@ impl Memory<'_> {
             }
         }
         for (object, is_summary, starts, scalar) in wanted {
-            self.add_cell(object, Bytes { starts, length: scalar.size() as i64 }, scalar, is_summary);
+            let bytes = Bytes { starts, length: scalar.size() as i64 };
+            self.add_cell(object, bytes, scalar, is_summary);
+            if has_windows && is_summary && facts.is_single(object) {
+                self.add_window(object, bytes, scalar);
+            }
         }
         for (object, kind) in facts.unfolding.objects.iter() {
             if let (Users::Only(thread), false) = (self.objects[object].users, facts.is_single(object)) {
@@ -54,8 +58,21 @@ impl Memory<'_> {
         let mut part =
             |role, range: Interval| Part { dim: varies(&range).then(|| self.add_dim(role, is_shared)), range };
         let (number, base) = (part(Role::Number(id), numbers), part(Role::Base(id), bases));
-        self.cells.push(Cell { object, bytes, scalar, is_summary, number, base });
+        self.cells.push(Cell { object, bytes, scalar, is_summary, window: None, number, base });
         let dims = &mut self.objects[object];
         if is_summary { &mut dims.summaries } else { &mut dims.exact }.push(id);
+    }
+
+    fn add_window(&mut self, object: ObjectId, bytes: Bytes, scalar: Scalar) {
+        let targets = self.facts.held(object, bytes.starts, scalar);
+        if !targets.addresses.is_empty() {
+            return;
+        }
+        let (id, is_shared) = (CellId::new(self.cells.len()), self.is_shared_object(object));
+        let (numbers, bases) = ranges_of(&targets, scalar);
+        let number = Part { dim: Some(self.add_dim(Role::Number(id), is_shared)), range: numbers };
+        let (base, window) = (Part { dim: None, range: bases }, Some(self.add_dim(Role::Window, is_shared)));
+        self.cells.push(Cell { object, bytes, scalar, is_summary: true, window, number, base });
+        self.objects[object].summaries.push(id);
     }
 }

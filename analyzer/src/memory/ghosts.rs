@@ -18,6 +18,8 @@ pub struct Ghosts {
     pub locks: bool,
     pub locations: bool,
     pub exposes_locals: bool,
+    /// Large arrays have a [window](super::Cell::window). A read moves it, which only the product engine can follow.
+    pub windows: bool,
 }
 
 #[derive(Debug, Default)]

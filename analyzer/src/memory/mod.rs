@@ -42,6 +42,7 @@ pub struct Memory<'p> {
     pub counters: FxHashMap<PointId, Dim>,
     /// Whether a step uses memory that is shared, or synchronises.
     pub is_visible: Table<PointId, bool>,
+    pub touches: &'p Table<PointId, Vec<Touch>>,
     lock_at: FxHashMap<(ObjectId, i64), LockId>,
     held_unlocks: OnceLock<BTreeSet<PointId>>,
     /// For each pair of dimensions, what it stands for and whether threads share it.
@@ -55,6 +56,8 @@ pub struct Cell {
     pub scalar: Scalar,
     /// It stands for several scalars, each of which has a value in the range of its dimension.
     pub is_summary: bool,
+    /// It stands instead for the one element that was last accessed, and this is its index.
+    pub window: Option<Dim>,
     pub number: Part,
     pub base: Part,
 }
@@ -90,6 +93,7 @@ pub enum Role {
     Number(CellId),
     Base(CellId),
     Size,
+    Window,
     /// 0 until the thread is created, 1 while it runs, and 2 once the only one has ended. That of a pool is 0 again
     /// once all its copies are joined.
     Status(ThreadId),
@@ -156,26 +160,27 @@ impl<'p> Memory<'p> {
             locks: Table::default(),
             counters: FxHashMap::default(),
             is_visible: Table::default(),
+            touches: facts.touches(),
             lock_at: FxHashMap::default(),
             held_unlocks: OnceLock::new(),
             roles: Vec::new(),
         };
-        let at_points: Table<PointId, Vec<Touch>> =
-            unfolding.points.ids().map(|point| facts.touches_at(point)).collect();
+        let at_points = facts.touches();
         let by_threads: Table<ThreadId, Vec<Touch>> =
-            unfolding.threads.ids().map(|id| touches_by(facts, id, &at_points)).collect();
+            unfolding.threads.ids().map(|id| touches_by(facts, id, at_points)).collect();
         let by_claims = facts.touches_of_claims();
         memory.find_users(&by_threads, ghosts);
-        let slice = Slice::new(facts, &at_points, goals);
+        let slice = Slice::new(facts, at_points, goals);
         memory.add_cells(
             by_threads.values().flatten().chain(&by_claims).filter(|touch| slice.has(touch.object, touch.bytes)),
+            ghosts.windows,
         );
         memory.is_visible = at_points.iter().map(|(point, touches)| memory.shows(point, touches)).collect();
         for (thread, touches) in by_threads.iter() {
             memory.threads[thread].touched = memory.shared_dims_under(touches);
         }
         memory.add_ghosts(ghosts);
-        memory.add_pools(&at_points);
+        memory.add_pools(at_points);
         memory
     }
 
@@ -259,6 +264,11 @@ impl<'p> Memory<'p> {
         let exact = &self.objects[object].exact;
         let key = |cell: &CellId| (self.cells[*cell].bytes.starts.low(), self.cells[*cell].scalar);
         exact.binary_search_by_key(&(start, scalar), key).ok().map(|index| &self.cells[exact[index]])
+    }
+
+    /// The index and the element of each window.
+    pub fn window_dims(&self) -> Vec<Dim> {
+        self.cells.values().filter_map(|cell| Some([cell.window?, cell.number.dim?])).flatten().collect()
     }
 
     pub fn has_exact_cells(&self, object: ObjectId) -> bool {

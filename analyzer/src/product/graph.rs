@@ -7,11 +7,12 @@ use batman_frontend::ir::Id;
 use rustc_hash::FxHashMap;
 
 use super::independence::Independence;
+use super::origins::{Origins, hash};
 use crate::facts::unfolding::{PointId, ThreadId};
 use crate::fixpoint::{Growing, Meter, Spent, Widening};
 use crate::memory::Memory;
 use crate::outcome::Goals;
-use crate::precision::Precision;
+use crate::precision::{Disjuncts, Precision};
 use crate::transfer::{Control, Log, State};
 
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
@@ -36,17 +37,30 @@ pub struct Move {
     pub tuple: Tuple,
     pub values: Numeric,
     pub closes_loop: bool,
+    /// The step that was taken, and which of its cases this is if several go the same way.
+    pub step: Option<(PointId, Option<usize>)>,
 }
 
-/// A node, and which of its moves.
-type Path = (usize, usize);
+impl Move {
+    pub fn silent(tuple: Tuple, values: Numeric) -> Self {
+        Self { tuple, values, closes_loop: false, step: None }
+    }
+}
+
+/// What keeps the nodes of one tuple apart.
+type Label = u64;
+
+/// A tuple with this many nodes gets no more.
+const MOST_DISJUNCTS: usize = 512;
 
 pub struct Graph<'m> {
     pub memory: &'m Memory<'m>,
     pub precision: Precision,
     pub nodes: Vec<(Tuple, Growing)>,
     /// The nodes of each tuple, whose invariant is their union.
-    index: FxHashMap<Tuple, Vec<(Path, usize)>>,
+    index: FxHashMap<Tuple, Vec<(Label, usize)>>,
+    /// By node.
+    origins: Vec<Origins>,
     /// Whether a step on private data may go first. Properties and printed invariants see every state.
     pub hurries: bool,
     /// To skip the orders of independent steps on shared data too, which races do see.
@@ -86,44 +100,77 @@ impl<'m> Graph<'m> {
     ) -> Result<Self, Spent> {
         let hurries = !goals.invariants && memory.facts.program.properties.is_empty();
         let independence = (hurries && !goals.races).then(|| Independence::new(memory));
-        let mut graph =
-            Self { memory, precision, nodes: Vec::new(), index: FxHashMap::default(), hurries, independence };
+        let mut graph = Self {
+            memory,
+            precision,
+            nodes: Vec::new(),
+            index: FxHashMap::default(),
+            origins: Vec::new(),
+            hurries,
+            independence,
+        };
         let widening = Widening::new(memory.facts.program, true);
         let mut pending = BTreeSet::new();
-        let (mut source, mut moves) = (usize::MAX, graph.first_moves(&mut Log::default()));
+        let (mut source, mut moves) = (None, graph.first_moves(&mut Log::default()));
         loop {
             for (choice, step) in moves.into_iter().enumerate() {
                 let progress = graph.progress(&step.tuple);
-                pending.extend(graph.add(step, (source, choice), &widening).map(|node| (progress, node)));
+                pending.extend(graph.add(step, source, choice, &widening).map(|node| (progress, node)));
             }
             let Some((_, node)) = pending.pop_first() else { return Ok(graph) };
             let (tuple, known) = &graph.nodes[node];
-            (source, moves) = (node, graph.moves(tuple, &known.state.values, &mut Log::default(), meter)?);
+            (source, moves) = (Some(node), graph.moves(tuple, &known.state.values, &mut Log::default(), meter)?);
         }
     }
 
-    /// Gives the node that grew. Paths are kept apart as far as the precision allows, until a round of loops ends.
-    fn add(&mut self, step: Move, path: Path, widening: &Widening) -> Option<usize> {
+    /// Gives the node that grew. States are kept apart as far as the precision allows, until a round of loops ends.
+    fn add(&mut self, mut step: Move, source: Option<usize>, choice: usize, widening: &Widening) -> Option<usize> {
         if self.covers(&step) {
             return None;
         }
-        let points = &self.memory.facts.unfolding.points;
-        let Move { tuple, values, closes_loop } = step;
-        let has_turn_left = |(thread, point, _): (ThreadId, PointId, &Control)| {
-            thread.index() >= tuple.turn && points[point].rank.is_in_cycle
+        let ends_round = step.closes_loop && self.is_last_of_round(&step.tuple);
+        if ends_round {
+            step.values.forget(&self.memory.window_dims());
+        }
+        let origins = self.origins_after(source, &step);
+        let label = match self.precision.disjuncts {
+            Disjuncts::None => 0,
+            Disjuncts::ByOrigin => hash(&origins),
+            Disjuncts::ByPath => hash((source, choice)),
         };
-        let ends_round = closes_loop && (tuple.turn == 0 || !tuple.running().any(has_turn_left));
+        let Move { tuple, values, closes_loop, .. } = step;
         let (siblings, state) = (self.index.entry(tuple.clone()).or_default(), State::new(Control::default(), values));
-        let is_full = ends_round || siblings.len() >= self.precision.disjuncts;
-        match siblings.iter().find(|(known, _)| *known == path && !ends_round).or(siblings.first().filter(|_| is_full))
-        {
+        let is_full = ends_round || siblings.len() >= MOST_DISJUNCTS;
+        let twin = siblings.iter().find(|(known, _)| *known == label && !ends_round);
+        match twin.or(siblings.first().filter(|_| is_full)) {
             Some(&(_, node)) => self.nodes[node].1.absorb(state, closes_loop.then_some(widening)).then_some(node),
             None => {
-                siblings.push((path, self.nodes.len()));
+                siblings.push((label, self.nodes.len()));
                 self.nodes.push((tuple, Growing::new(state)));
+                self.origins.push(origins);
                 Some(self.nodes.len() - 1)
             }
         }
+    }
+
+    /// Whether no thread that is in a loop has yet to get its turn.
+    fn is_last_of_round(&self, tuple: &Tuple) -> bool {
+        let points = &self.memory.facts.unfolding.points;
+        let mut waiting = tuple.running().filter(|(thread, ..)| thread.index() >= tuple.turn);
+        tuple.turn == 0 || !waiting.any(|(_, point, _)| points[point].rank.is_in_cycle)
+    }
+
+    fn origins_after(&self, source: Option<usize>, step: &Move) -> Origins {
+        let Some(source) = source.filter(|_| self.precision.disjuncts == Disjuncts::ByOrigin) else {
+            return Origins::default();
+        };
+        let before = &self.origins[source];
+        let mut origins = match step.step {
+            Some((point, case)) => before.after(point, &self.memory.touches[point], case),
+            None => before.clone(),
+        };
+        origins.keep_known(self.memory, &step.values);
+        origins
     }
 
     pub fn covers(&self, step: &Move) -> bool {

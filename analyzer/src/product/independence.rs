@@ -57,10 +57,10 @@ impl Footprint {
 impl<'m> Independence<'m> {
     pub fn new(memory: &'m Memory<'m>) -> Self {
         let (facts, unfolding) = (memory.facts, &memory.facts.unfolding);
-        let touches: Table<PointId, Vec<Touch>> = unfolding.points.ids().map(|point| facts.touches_at(point)).collect();
+        let touches = facts.touches();
         let at_points = touches.iter().map(|(point, touches)| footprint(memory, point, touches)).collect();
         let joined =
-            unfolding.points.ids().filter_map(|point| Some((point, joined_at(memory, point, &touches)?))).collect();
+            unfolding.points.ids().filter_map(|point| Some((point, joined_at(memory, point, touches)?))).collect();
         Self { memory, at_points, joined, cache: RefCell::default() }
     }
 

@@ -3,6 +3,7 @@
 mod graph;
 mod independence;
 mod moves;
+mod origins;
 mod verdicts;
 
 use crate::budget::Budget;

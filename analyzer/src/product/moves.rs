@@ -13,11 +13,8 @@ impl Graph<'_> {
     pub fn first_moves(&self, log: &mut Log) -> Vec<Move> {
         let threads = &self.memory.facts.unfolding.threads;
         let starts = Transfer::new(self.memory, false, Some(&mut *log)).start_program(self.precision.domain);
-        let moves = starts.into_iter().map(|values| Move {
-            tuple: Tuple { places: vec![Place::Unborn; threads.len()], turn: 0 },
-            values,
-            closes_loop: false,
-        });
+        let unborn = Tuple { places: vec![Place::Unborn; threads.len()], turn: 0 };
+        let moves = starts.into_iter().map(|values| Move::silent(unborn.clone(), values));
         let control = Control { is_alone: self.memory.facts.program.language == Language::C, ..Control::default() };
         let first = threads.ids().filter(|thread| matches!(threads[*thread].origin, Origin::Group(..)));
         first.fold(moves.collect(), |moves, thread| self.start(moves, thread, &control, log))
@@ -25,7 +22,7 @@ impl Graph<'_> {
 
     fn start(&self, moves: Vec<Move>, thread: ThreadId, control: &Control, log: &mut Log) -> Vec<Move> {
         let (entry, mut started) = (self.memory.facts.unfolding.entry_of(thread), Vec::new());
-        for Move { tuple, values, closes_loop } in moves {
+        for Move { tuple, values, closes_loop, step } in moves {
             if tuple.places[thread.index()] != Place::Unborn {
                 log.unsupported
                     .get_or_insert_with(|| (entry, "more than one copy of a thread in the product engine".to_owned()));
@@ -36,7 +33,7 @@ impl Graph<'_> {
             {
                 let mut tuple = tuple.clone();
                 tuple.places[thread.index()] = Place::At(entry, state.control);
-                started.push(Move { tuple, values: state.values, closes_loop });
+                started.push(Move { tuple, values: state.values, closes_loop, step });
             }
         }
         started
@@ -100,7 +97,7 @@ impl Graph<'_> {
             inside
                 .into_iter()
                 .for_each(|(thread, _, control)| halted.places[thread.index()] = Place::Halted(control.clone()));
-            moves.push(Move { tuple: halted, values: values.clone(), closes_loop: false });
+            moves.push(Move::silent(halted, values.clone()));
         }
         moves
     }
@@ -127,8 +124,10 @@ impl Graph<'_> {
     ) -> Vec<Move> {
         let (points, state) = (&self.memory.facts.unfolding.points, State::new(control.clone(), values.clone()));
         let mut moves = Vec::new();
-        for Successor { point: next, state: State { mut control, values, .. }, .. } in
-            Transfer::new(self.memory, false, Some(&mut *log)).step(point, &state)
+        let successors = Transfer::new(self.memory, false, Some(&mut *log)).step(point, &state);
+        let targets: Vec<Option<PointId>> = successors.iter().map(|successor| successor.point).collect();
+        for (case, Successor { point: next, state: State { mut control, values, .. }, .. }) in
+            successors.into_iter().enumerate()
         {
             let mut others = tuple
                 .places
@@ -151,7 +150,8 @@ impl Graph<'_> {
                 Some(next) => Place::At(next, control),
                 None => Place::Ended(control),
             };
-            let step = vec![Move { tuple, values, closes_loop }];
+            let has_cases = targets.iter().filter(|target| **target == next).count() > 1;
+            let step = vec![Move { tuple, values, closes_loop, step: Some((point, has_cases.then_some(case))) }];
             moves.extend(
                 children.into_iter().fold(step, |moves, child| self.start(moves, child, &Control::default(), log)),
             );

@@ -16,7 +16,7 @@ type InDomain = fn(DomainKind) -> Precision;
 
 /// Every engine, precision and domain, each with its name.
 fn all_attempts() -> impl Iterator<Item = (String, Attempt)> {
-    let precisions: [(&str, InDomain); 8] = [
+    let precisions: [(&str, InDomain); 11] = [
         ("rough", Precision::rough),
         ("plain", Precision::plain),
         ("unrolled", Precision::unrolled),
@@ -24,10 +24,13 @@ fn all_attempts() -> impl Iterator<Item = (String, Attempt)> {
         ("tests", Precision::tests),
         ("locations", Precision::locations),
         ("locals", Precision::locals),
+        ("counts", Precision::counts),
         ("product", Precision::product),
+        ("product origins", Precision::origins),
+        ("product paths", Precision::paths),
     ];
     precisions.into_iter().flat_map(|(name, precision)| {
-        let engine = if name == "product" { Engine::Product } else { Engine::Modular };
+        let engine = if name.starts_with("product") { Engine::Product } else { Engine::Modular };
         [Interval, Octagon, Polyhedra]
             .map(|domain| (format!("{name} {domain:?}"), Attempt { engine, precision: precision(domain) }))
     })

@@ -77,7 +77,9 @@ impl Scheduler<'_> {
             // With nobody to take turns with, the very first attempt would only lose by starting again.
             let opening = FIRST_SHARE * if self.explores { work } else { FIRST_BUDGET * GROWTH.pow(passes - 1) };
             first.into_iter().for_each(|ladder| self.climb(ladder, opening, work));
-            self.explore(EXPLORER_SHARE * work);
+            // Most errors show early, so later on a search that cannot prove makes way.
+            let may_prove = self.explorer.as_ref().is_none_or(Explorer::may_prove);
+            self.explore(if may_prove || pass < PASSES_FOR_EXTRAS - 1 { EXPLORER_SHARE * work } else { work });
             // They refine the plain analysis, which is the second, and cost more than it does.
             if self.answers >= 2 {
                 refinements.into_iter().flatten().for_each(|ladder| self.climb(ladder, work, work));
@@ -147,9 +149,10 @@ impl Scheduler<'_> {
             )
         });
         trace(format_args!(
-            "{engine:?} {:?} {:?} loc={} locals={} guards={} unroll={} points={} work={work} {:?} {open:?}",
+            "{engine:?} {:?} {:?} {:?} loc={} locals={} guards={} unroll={} points={} work={work} {:?} {open:?}",
             precision.domain,
             precision.splitting,
+            precision.disjuncts,
             precision.ghosts.locations,
             precision.ghosts.exposes_locals,
             precision.keeps_guards,

@@ -67,7 +67,8 @@ pub fn ladders(options: &Options) -> Vec<Ladder> {
         (Engine::Modular, by_location),
         (Engine::Modular, &[(Precision::counts, Polyhedra)]),
         (Engine::Product, product),
-        (Engine::Product, &[(Precision::paths, Octagon), (Precision::paths, Polyhedra)]),
+        (Engine::Product, &[(Precision::origins, Polyhedra), (Precision::paths, Polyhedra)]),
+        (Engine::Product, &[(Precision::origins, Octagon), (Precision::paths, Octagon)]),
     ];
     let chosen = all.into_iter().filter(|(engine, _)| options.engine.is_none_or(|only| only == *engine));
     chosen.map(|(engine, rungs)| ladder(engine, rungs, options.domain)).collect()

@@ -15,8 +15,9 @@ mod regions;
 mod state;
 mod step;
 mod synchronise;
+mod windows;
 
-use batman_domains::{Dim, Domain, Interval, Linear, Numeric};
+use batman_domains::{Dim, Domain, Int, Interval, Linear, Numeric};
 use batman_frontend::ir::{CheckId, CheckKind, Expr, Program};
 use smallvec::SmallVec;
 
@@ -159,4 +160,11 @@ pub fn confined(mut values: Numeric, form: &Linear, range: &Interval) -> Option<
         values.guard(&Constraint::le(form.clone(), Linear::constant(high.clone())));
     }
     (!values.is_bottom()).then_some(values)
+}
+
+/// `None` unless it divides each coefficient.
+fn divided(form: &Linear, divisor: i64) -> Option<Linear> {
+    let exact = |number: &Int| (number % Int::from(divisor)).is_zero().then(|| number / divisor);
+    let start = Linear::constant(exact(form.offset())?);
+    form.terms().iter().try_fold(start, |sum, (dim, factor)| Some(sum + Linear::dim(*dim).scale(&exact(factor)?)))
 }

@@ -1,6 +1,6 @@
 //! Pools: whether the copies of a thread get different arguments, and when all of them have been joined.
 
-use batman_domains::{Domain, Int, Interval, Linear, Numeric};
+use batman_domains::{Domain, Interval, Linear, Numeric};
 use batman_frontend::ir::{Expr, Place};
 use smallvec::smallvec;
 
@@ -8,7 +8,7 @@ use super::condition::split_at_zero;
 use super::locate::Site;
 use super::read_write::States;
 use super::state::Crew;
-use super::{State, Transfer, Value};
+use super::{State, Transfer, Value, divided};
 use crate::facts::unfolding::{PointId, ThreadId};
 use crate::memory::{FIRST_SCRATCH, Row};
 
@@ -125,13 +125,6 @@ impl Transfer<'_> {
             crew.is_in_row &= row.is_some_and(|row| !row.spoilers.contains(&point));
         }
     }
-}
-
-/// `None` unless it divides each coefficient.
-fn divided(form: &Linear, divisor: i64) -> Option<Linear> {
-    let exact = |number: &Int| (number % Int::from(divisor)).is_zero().then(|| number / divisor);
-    let start = Linear::constant(exact(form.offset())?);
-    form.terms().iter().try_fold(start, |sum, (dim, factor)| Some(sum + Linear::dim(*dim).scale(&exact(factor)?)))
 }
 
 fn is_zero(values: &Numeric, form: Linear) -> bool {

@@ -38,7 +38,10 @@ impl Transfer<'_> {
                 })
             }
         };
-        Value { base: self.any_of(values, &bases), number: self.any_of(values, &numbers) }
+        match self.glance(site, scalar) {
+            Some(glance) => self.read_through(values, &glance, &numbers),
+            None => Value { base: self.any_of(values, &bases), number: self.any_of(values, &numbers) },
+        }
     }
 
     /// Those of the number and of the base, at any of these offsets.
@@ -56,7 +59,8 @@ impl Transfer<'_> {
         }
         let (numbers, bases) = from_facts(starts);
         let cells = self.memory.cells_over(object, Bytes { starts, length: scalar.size() as i64 });
-        let summaries = cells.filter(|cell| cell.scalar == scalar && starts.is_within(cell.bytes.starts));
+        let summaries =
+            cells.filter(|cell| cell.window.is_none() && cell.scalar == scalar && starts.is_within(cell.bytes.starts));
         (summaries.fold(numbers, |numbers, cell| numbers.meet(&range(&cell.number))), bases)
     }
 
@@ -74,6 +78,15 @@ impl Transfer<'_> {
         if matches!(site, Site::Wild) {
             return self.note_wild_write();
         }
+        match self.glance(site, scalar) {
+            Some(glance) => {
+                self.write_through(state, &glance, value, |this, state| this.write_cells(state, site, scalar, value))
+            }
+            None => self.write_cells(state, site, scalar, value),
+        }
+    }
+
+    fn write_cells(&self, state: &mut State, site: &Site, scalar: Scalar, value: &Value) {
         let memory = self.memory;
         let exact = site.only().and_then(|(object, start)| memory.exact_cell(object, start, scalar));
         let under = site

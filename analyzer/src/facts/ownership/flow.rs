@@ -181,8 +181,7 @@ impl Flow<'_> {
     }
 
     fn overwrite_all(&self, known: &mut Knowledge, point: PointId) {
-        self.facts
-            .touches_at(point)
+        self.facts.touches()[point]
             .iter()
             .filter(|touch| touch.writes)
             .for_each(|touch| self.overwrite(known, touch.object, touch.bytes));

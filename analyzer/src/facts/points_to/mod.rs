@@ -9,11 +9,13 @@ mod flow;
 mod targets;
 
 use std::collections::BTreeSet;
+use std::sync::OnceLock;
 
 use batman_frontend::ir::{Expr, FunctionId, Op, Pointer, Program, Scalar, Table, VariableId};
 
 use super::liveness::Liveness;
 use super::stride::{Bytes, Stride};
+use super::touches::Touch;
 use super::unfolding::{Callees, Count, Detail, Object, ObjectId, PointId, Unfolding};
 use crate::Stop;
 use contents::Contents;
@@ -36,6 +38,7 @@ pub struct PointsTo<'p> {
     clock: u64,
     /// When the size of an object last grew.
     resized: u64,
+    pub(super) touches: OnceLock<Table<PointId, Vec<Touch>>>,
 }
 
 /// Whether one of these integers, dereferenced, could be something other than a null error.
@@ -75,8 +78,20 @@ impl<'p> PointsTo<'p> {
         let mut contents = unfolding.objects.map(|_| Contents::default());
         contents[ObjectId::FOREIGN].fill(Bytes::ALL, Filler::Foreign);
         let (sizes, escapes) = (unfolding.objects.map(size), unfolding.objects.map(|_| false));
-        let (passed, missing_callees) = Default::default();
-        Self { program, liveness, unfolding, sizes, contents, passed, escapes, missing_callees, clock: 1, resized: 1 }
+        let (passed, missing_callees, touches) = Default::default();
+        Self {
+            program,
+            liveness,
+            unfolding,
+            sizes,
+            contents,
+            passed,
+            escapes,
+            missing_callees,
+            clock: 1,
+            resized: 1,
+            touches,
+        }
     }
 
     fn solve(&mut self, stop: &Stop) -> Option<()> {
