@@ -4,6 +4,7 @@ pub mod c;
 mod error;
 pub mod ir;
 pub mod prog;
+pub mod pv;
 pub mod text_file;
 
 pub use error::InputError;

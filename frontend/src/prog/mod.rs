@@ -1,10 +1,10 @@
 //! The `.prog` language: text to a syntax tree, and from there to the intermediate representation.
 
 mod ast;
-mod limits;
+pub(crate) mod limits;
 mod lower;
-mod source;
-mod syntax;
+pub(crate) mod source;
+pub(crate) mod syntax;
 
 use crate::InputError;
 use crate::ir::{Program, SourceFile};

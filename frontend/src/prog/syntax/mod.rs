@@ -3,7 +3,7 @@
 mod declaration;
 mod expression;
 mod statement;
-mod token;
+pub mod token;
 
 use nom::error::{ErrorKind, ParseError};
 
@@ -11,7 +11,7 @@ use super::limits;
 pub use declaration::program;
 pub use token::excerpt;
 
-type Parsed<'s, T> = nom::IResult<&'s str, T, SyntaxError<'s>>;
+pub type Parsed<'s, T> = nom::IResult<&'s str, T, SyntaxError<'s>>;
 
 pub struct SyntaxError<'s> {
     /// The rest of the text.
@@ -20,7 +20,7 @@ pub struct SyntaxError<'s> {
 }
 
 #[derive(Clone, Copy)]
-enum Problem {
+pub enum Problem {
     Unexpected,
     ExpectedToken(&'static str),
     Expected(&'static str),
@@ -64,10 +64,10 @@ impl<'s> ParseError<&'s str> for SyntaxError<'s> {
 
 /// How many blocks, brackets and prefix operators are open.
 #[derive(Clone, Copy, Default)]
-struct Depth(usize);
+pub struct Depth(usize);
 
 impl Depth {
-    fn deeper(self, input: &str) -> Parsed<'_, Self> {
+    pub fn deeper(self, input: &str) -> Parsed<'_, Self> {
         let (input, ()) = token::blank(input)?;
         if self.0 < limits::NESTING { Ok((input, Self(self.0 + 1))) } else { Problem::TooDeep.failure(input) }
     }
