@@ -7,60 +7,100 @@ use batman_analyzer::{Options, Stop};
 use batman_frontend::ir::CheckKind;
 use batman_frontend::{InputError, text_file};
 
-use crate::arguments::{Analyze, Format};
-use crate::failure::Failure;
+use crate::accept::{self, Baseline};
+use crate::arguments::{Analyze, FailOn, Format};
+use crate::failure::{Failure, complain};
 use crate::load::Input;
 use crate::output::Output;
-use crate::report::{self, Document, Sources, Status};
-use crate::watchdog::{Limits, Supervised, supervise};
+use crate::report::{self, Document, Sources, Status, Style};
+use crate::watchdog::{INTERRUPTED, Limits, Supervised, supervise};
 
 const MOST_JOBS_BY_DEFAULT: usize = 16;
 
 pub fn execute(arguments: Analyze) -> Result<ExitCode, Failure> {
-    let inputs = arguments.input.files.iter().chain(&arguments.property).map(PathBuf::as_path);
-    let output = Output::new(arguments.output.as_deref(), inputs)?;
-    let options = options(&arguments)?;
+    let other_inputs = arguments.property.iter().chain(&arguments.baseline).cloned();
+    let inputs: Vec<PathBuf> = arguments.input.paths().chain(other_inputs).collect();
+    let output = Output::new(arguments.output.as_deref(), inputs.iter().map(PathBuf::as_path))?;
+    let baseline = arguments.baseline.as_deref().map(Baseline::read).transpose()?;
+    let (mut document, sources) = supervised(&arguments)?;
+    if let Some(baseline) = baseline {
+        baseline.accept(&mut document);
+    }
+
+    // Only now are the headers known, which are inputs too.
+    Output::new(arguments.output.as_deref(), sources.texts().map(|(path, _)| Path::new(path)))?;
+    let style = Style { is_colored: output.wants_color(), is_verbose: arguments.verbose };
+    output.write(&match arguments.format {
+        Format::Text => report::text(&document, &sources, style),
+        Format::Json => document.to_json(),
+        Format::Sarif => report::sarif(&document),
+        Format::Html => report::html(&document, &sources),
+    })?;
+    if arguments.format != Format::Text || arguments.output.is_some() {
+        document.internal_errors.iter().for_each(|error| complain(&format!("error: {error}; this is a bug in batman")));
+    }
+    Ok(exit_status(&document, arguments.fail_on).into())
+}
+
+fn exit_status(document: &Document, fail_on: FailOn) -> u8 {
+    let outstanding = document.checks.iter().filter(|check| check.is_outstanding());
+    match outstanding.map(|check| check.status).max() {
+        Some(Status::Violated) => 1,
+        Some(_) if fail_on == FailOn::Unknown => 3,
+        _ if document.stopped.as_deref() == Some(INTERRUPTED) && document.verdict != Status::Proved => 3,
+        _ => 0,
+    }
+}
+
+fn supervised(arguments: &Analyze) -> Result<(Document, Sources), Failure> {
+    let options = options(arguments)?;
     let kinds = options.kinds.clone().unwrap_or_else(|| CheckKind::ALL.to_vec());
     let cores = || std::thread::available_parallelism().map_or(1, |cores| cores.get().min(MOST_JOBS_BY_DEFAULT));
     let jobs = arguments.jobs.map_or_else(cores, usize::from);
     let limits = Limits { seconds: arguments.timeout, mebibytes: arguments.memory, jobs };
-
-    let input = arguments.input;
-    let (document, sources) = match supervise(&limits, move |stop| analyze(&input, &options, stop))? {
-        Supervised::Finished(result) => result?,
-        Supervised::Abandoned(cause) => (Document::unfinished(&kinds, &cause), Sources::default()),
-    };
-    // Only now are the headers known, which are inputs too.
-    Output::new(arguments.output.as_deref(), sources.paths().map(Path::new))?;
-    output.write(&match arguments.format {
-        Format::Text => report::text(&document, &sources, output.wants_color()),
-        Format::Json => document.to_json(),
-    })?;
-    Ok(exit_status(document.verdict).into())
-}
-
-fn exit_status(verdict: Status) -> u8 {
-    match verdict {
-        Status::Proved => 0,
-        Status::Violated => 1,
-        Status::Unknown => 3,
+    let input = arguments.input.clone();
+    let wants_digest = arguments.format == Format::Json || arguments.baseline.is_some();
+    match supervise(&limits, move |stop| analyze(&input, &options, wants_digest.then_some(limits), stop))? {
+        Supervised::Finished(result) => Ok(result?),
+        Supervised::Abandoned(cause) => {
+            let file = arguments.input.paths().next().unwrap_or_default();
+            Ok((Document::unfinished(&kinds, &file.to_string_lossy(), &cause), Sources::default()))
+        }
     }
 }
 
-fn analyze(input: &Input, options: &Options, stop: &Stop) -> Result<(Document, Sources), InputError> {
+/// The document has a digest if the `limits` are given.
+fn analyze(
+    input: &Input,
+    options: &Options,
+    limits: Option<Limits>,
+    stop: &Stop,
+) -> Result<(Document, Sources), InputError> {
     let program = input.load()?;
+    // Invariants decide nothing, and a format may imply them.
+    let settings = |limits: Limits| {
+        (options.engine, options.domain, &options.kinds, options.only_reach_error, limits.seconds, limits.mebibytes)
+    };
+    let digest = limits.map(|limits| accept::digest(&program, &settings(limits)));
     let report = batman_analyzer::analyze(&program, options, stop);
-    let result = (Document::new(&report, &program), Sources::new(program.files.values()));
+
+    let mut document = Document::new(&report, &program);
+    document.stopped = stop.cause().map(str::to_owned);
+    // No other run repeats one that was interrupted.
+    document.digest = digest.filter(|_| stop.cause() != Some(INTERRUPTED));
+    accept::add_fingerprints(&mut document, &program);
+    accept::accept_by_comments(&mut document, program.files.values());
+    let sources = Sources::new(program.files.values());
     // The process is about to exit, and freeing would only delay the report.
     std::mem::forget((program, report));
-    Ok(result)
+    Ok((document, sources))
 }
 
 fn options(arguments: &Analyze) -> Result<Options, InputError> {
     let mut options = Options::default();
     options.engine = arguments.engine;
     options.domain = arguments.domain;
-    options.invariants = arguments.invariants;
+    options.invariants = arguments.invariants || arguments.format == Format::Html;
     options.kinds = match &arguments.property {
         Some(path) => Some(property_kinds(path)?),
         None => arguments.check.clone(),
@@ -127,10 +167,5 @@ mod tests {
             assert_eq!((options.kinds, options.only_reach_error), (Some(vec![kind]), true));
         }
         assert_eq!(options_of(&["--property", path, "--check", "lock"]).kinds.unwrap(), [CheckKind::Lock]);
-    }
-
-    #[test]
-    fn each_verdict_has_its_exit_status() {
-        assert_eq!([Status::Proved, Status::Violated, Status::Unknown].map(exit_status), [0, 1, 3]);
     }
 }

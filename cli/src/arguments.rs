@@ -11,15 +11,29 @@ use crate::load::Input;
 
 const EXAMPLES: &str = "\
 Examples:
-  batman analyze examples/chase.prog
-  batman analyze examples/chase.prog -D LIMIT=10 --domain octagon --invariants
-  batman analyze examples/chase.prog --format json --output report.json
+  batman analyze main.c queue.c -I include -D WORKERS=4
+  batman analyze main.c --check race,deadlock --format html --output report.html
+  batman analyze --compile-commands build src/ --format json --output known.json
+  batman analyze --compile-commands build src/ --baseline known.json --fail-on violated
+  batman analyze peterson.prog --invariants
 
-Exit status: 0 all proved, 1 something violated, 3 something unknown, 2 bad usage or input.";
+To accept a finding, end its line with a comment such as
+  // batman: accept race: only a statistic
+
+Exit status: 0 all proved or accepted, 1 something violated, 3 something unknown,
+2 bad usage or input.";
+
+const RUN_EXAMPLES: &str = "\
+Examples:
+  batman run main.c --seed 7
+  batman run main.c --replay report.json
+
+Exit status: 0 no error, 1 an error was reached, 3 it could not go on,
+2 bad usage or input.";
 
 /// A static analyzer for concurrent programs
 #[derive(Parser)]
-#[command(version, args_override_self = true, after_help = EXAMPLES)]
+#[command(version, max_term_width = 120, args_override_self = true, after_help = EXAMPLES)]
 pub struct Arguments {
     #[command(subcommand)]
     pub command: Command,
@@ -31,10 +45,15 @@ pub enum Command {
     #[command(after_help = EXAMPLES)]
     Analyze(Analyze),
     /// Execute one schedule, and print what the program prints
-    #[command(
-        after_help = "Exit status: 0 no error, 1 an error was reached, 3 it could not go on, 2 bad usage or input."
-    )]
+    #[command(after_help = RUN_EXAMPLES)]
     Run(Run),
+    /// Print the completions for a shell
+    Completions {
+        /// The shell that is to read them
+        shell: clap_complete::Shell,
+    },
+    /// Print the manual page, as for `batman manual | man -l -`
+    Manual,
 }
 
 #[derive(Args)]
@@ -89,9 +108,21 @@ pub struct Analyze {
     #[arg(long, value_enum, default_value_t = Format::Text)]
     pub format: Format,
 
+    /// Leave nothing out of the text report, which otherwise fits a screen
+    #[arg(long, short)]
+    pub verbose: bool,
+
     /// Write the report here, not to standard output
     #[arg(long, value_name = "FILE")]
     pub output: Option<PathBuf>,
+
+    /// Accept the findings of this earlier JSON report, so that only new ones fail
+    #[arg(long, value_name = "REPORT.json")]
+    pub baseline: Option<PathBuf>,
+
+    /// The mildest verdict that gives an exit status other than 0
+    #[arg(long, value_enum, value_name = "VERDICT", default_value_t = FailOn::Unknown)]
+    pub fail_on: FailOn,
 
     /// Report what is known after this long
     #[arg(long, value_name = "SECONDS", default_value_t = 60.0, value_parser = seconds)]
@@ -106,10 +137,18 @@ pub struct Analyze {
     pub jobs: Option<u16>,
 }
 
-#[derive(Clone, Copy, ValueEnum)]
+#[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
 pub enum Format {
     Text,
     Json,
+    Sarif,
+    Html,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
+pub enum FailOn {
+    Violated,
+    Unknown,
 }
 
 /// `None` is `auto`. The alias keeps clap from reading it as an option that may be absent.

@@ -1,17 +1,25 @@
 //! From the files on the command line to a program.
 
-use std::path::PathBuf;
+use std::collections::BTreeSet;
+use std::path::{Path, PathBuf};
 
-use batman_frontend::ir::Program;
+use batman_frontend::ir::{Assumption, Program};
 use batman_frontend::{InputError, c, prog, text_file};
 use clap::{Args, ValueEnum};
+
+use crate::compile_commands::{self, Compilation};
+use crate::paths;
 
 /// The options that say what the program is.
 #[derive(Args, Clone)]
 pub struct Input {
     /// The program: one .prog file, or C files to link
-    #[arg(required = true, value_name = "FILE")]
-    pub files: Vec<PathBuf>,
+    #[arg(required_unless_present = "compile_commands", value_name = "FILE")]
+    files: Vec<PathBuf>,
+
+    /// Take the C files and their flags from this database; each FILE then picks a source, an object file or a directory
+    #[arg(long, value_name = "FILE")]
+    compile_commands: Option<PathBuf>,
 
     /// Define a C macro, or replace the value of a `const`
     #[arg(short = 'D', value_name = "NAME=VALUE", value_parser = definition)]
@@ -21,9 +29,9 @@ pub struct Input {
     #[arg(short = 'I', value_name = "DIR")]
     include_directories: Vec<PathBuf>,
 
-    /// The widths of C's `long` and pointers
-    #[arg(long, value_enum, ignore_case = true, default_value = "LP64")]
-    data_model: DataModel,
+    /// The widths of C's `long` and pointers [default: LP64, or ILP32 where the database has -m32]
+    #[arg(long, value_enum, ignore_case = true)]
+    data_model: Option<DataModel>,
 
     /// The language [default: C for .c and .i files, else prog]
     #[arg(long, value_enum)]
@@ -36,7 +44,7 @@ enum Language {
     C,
 }
 
-#[derive(Clone, Copy, ValueEnum)]
+#[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
 #[value(rename_all = "UPPER")]
 enum DataModel {
     Lp64,
@@ -44,32 +52,66 @@ enum DataModel {
 }
 
 impl Input {
+    /// The files that the command line names.
+    pub fn paths(&self) -> impl Iterator<Item = PathBuf> {
+        self.files.iter().cloned().chain(self.compile_commands.as_deref().map(compile_commands::file))
+    }
+
     pub fn load(&self) -> Result<Program, InputError> {
+        if let Some(database) = &self.compile_commands {
+            return self.load_compiled(database);
+        }
         match self.files.iter().find(|file| self.language_of(file) == Language::Prog) {
             Some(file) if self.files.len() > 1 => Err(InputError::in_file(
                 file.to_string_lossy(),
                 "a .prog file is a whole program, and must be given alone",
             )),
             Some(file) => prog::parse(&file.to_string_lossy(), &text_file::read(file)?, &self.defines),
-            None => self.load_c(),
+            None => self.link(&self.files.iter().map(|file| self.unit(file)).collect::<Vec<_>>(), false),
         }
     }
 
-    fn load_c(&self) -> Result<Program, InputError> {
-        let unit = |file| {
-            let mut unit = c::Unit::new(file);
-            unit.defines = self.defines.iter().map(|(name, value)| format!("{name}={value}")).collect();
-            unit.include_directories = self.include_directories.clone();
+    fn load_compiled(&self, database: &Path) -> Result<Program, InputError> {
+        let compilations = compile_commands::read(database, &self.files)?;
+        let unit = |compilation: &Compilation| {
+            let mut unit = self.unit(&compilation.source);
+            // The user's directories are relative to where the user is, and not to where the compiler was.
+            unit.include_directories = self.include_directories.iter().map(paths::resolved).collect();
+            unit.flags.clone_from(&compilation.flags.preprocessing);
+            unit.directory = Some(compilation.directory.clone());
             unit
         };
-        let data_model = match self.data_model {
-            DataModel::Lp64 => c::DataModel::Lp64,
-            DataModel::Ilp32 => c::DataModel::Ilp32,
-        };
-        c::load(&self.files.iter().map(unit).collect::<Vec<_>>(), &c::Options::new(data_model))
+        let is_32_bit = compilations.iter().any(|compilation| compilation.flags.is_32_bit);
+        let shorten = |path: &mut String| *path = paths::relative(&path).to_string_lossy().into_owned();
+        let loaded = self.link(&compilations.iter().map(unit).collect::<Vec<_>>(), is_32_bit);
+        let mut program = loaded.map_err(|mut error| {
+            shorten(&mut error.file);
+            error
+        })?;
+        program.files.values_mut().for_each(|file| shorten(&mut file.path));
+
+        let unfollowed: BTreeSet<_> =
+            compilations.iter().flat_map(|compilation| &compilation.flags.unfollowed).collect();
+        program.assumptions.extend(unfollowed.iter().map(|flag| Assumption {
+            text: format!("The program is compiled without `{flag}`, which the analysis does not follow."),
+            span: None,
+        }));
+        Ok(program)
     }
 
-    fn language_of(&self, file: &std::path::Path) -> Language {
+    fn unit(&self, file: &Path) -> c::Unit {
+        let mut unit = c::Unit::new(file);
+        unit.defines = self.defines.iter().map(|(name, value)| format!("{name}={value}")).collect();
+        unit.include_directories.clone_from(&self.include_directories);
+        unit
+    }
+
+    fn link(&self, units: &[c::Unit], is_32_bit_by_default: bool) -> Result<Program, InputError> {
+        let is_32_bit = self.data_model.map_or(is_32_bit_by_default, |model| model == DataModel::Ilp32);
+        c::load(units, &c::Options::new(if is_32_bit { c::DataModel::Ilp32 } else { c::DataModel::Lp64 }))
+    }
+
+    fn language_of(&self, file: &Path) -> Language {
         let is_c = file.extension().is_some_and(|extension| extension == "c" || extension == "i");
         self.language.unwrap_or(if is_c { Language::C } else { Language::Prog })
     }

@@ -1,10 +1,15 @@
 //! The `batman` binary.
 
+mod accept;
 mod analyze;
 mod arguments;
+mod compile_commands;
 mod failure;
 mod load;
+mod manual;
 mod output;
+mod paths;
+mod progress;
 mod report;
 mod run;
 mod watchdog;
@@ -35,5 +40,7 @@ fn execute(command: Command) -> Result<ExitCode, Failure> {
     match command {
         Command::Analyze(arguments) => analyze::execute(arguments),
         Command::Run(arguments) => run::execute(&arguments),
+        Command::Completions { shell } => manual::completions(shell),
+        Command::Manual => manual::page(),
     }
 }

@@ -5,6 +5,8 @@ use std::path::{Path, PathBuf};
 
 use crate::failure::Failure;
 
+const SOURCE_EXTENSIONS: [&str; 5] = ["c", "h", "i", "prog", "pv"];
+
 pub enum Output {
     Standard,
     File(PathBuf),
@@ -18,6 +20,9 @@ impl Output {
         let folder = path.parent().filter(|folder| !folder.as_os_str().is_empty());
         let cause = if existing.is_some() && inputs.into_iter().any(|input| input.canonicalize().ok() == existing) {
             "it is an input"
+        } else if existing.as_deref().is_some_and(is_source) {
+            // A header with only macros in it is an input that no analysis knows of.
+            "it is a source file"
         } else if path.is_dir() {
             "it is a directory"
         } else if folder.is_some_and(|folder| !folder.is_dir()) {
@@ -46,6 +51,10 @@ impl Output {
             _ => Ok(()),
         }
     }
+}
+
+fn is_source(path: &Path) -> bool {
+    SOURCE_EXTENSIONS.iter().any(|extension| path.extension().is_some_and(|own| own == *extension))
 }
 
 /// Leaves either the old file or all of the new one. A device or a pipe is written in place.

@@ -54,9 +54,7 @@ fn run(program: &Program, arguments: &Run) -> u8 {
 
 fn replay(program: &Program, path: &Path, index: Option<usize>) -> Result<u8, InputError> {
     let refuse = |cause: String| InputError::in_file(path.to_string_lossy(), cause);
-    let bytes = std::fs::read(path).map_err(|error| refuse(format!("cannot read it: {error}")))?;
-    let document: Document =
-        serde_json::from_slice(&bytes).map_err(|error| refuse(format!("it is no JSON report of batman: {error}")))?;
+    let document = Document::read(path)?;
     let (check, execution) = chosen(&document, index).map_err(refuse)?;
     let faults = batman_analyzer::replay(program, &schedule(execution), &mut print);
     let faults = faults.map_err(|misfit| refuse(misfit.to_string()))?;

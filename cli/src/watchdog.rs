@@ -1,16 +1,23 @@
-//! Runs an analysis on worker threads, and holds it to its limits of time and memory.
+//! Runs an analysis on worker threads, and stops it at its limits of time and memory, or at Ctrl-C.
 
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::mpsc::{self, RecvTimeoutError};
 use std::time::{Duration, Instant};
 
 use batman_analyzer::Stop;
+use signal_hook::consts::SIGINT;
 
 use crate::failure::Failure;
+use crate::progress::Progress;
 
+/// The cause that Ctrl-C gives.
+pub const INTERRUPTED: &str = "the run was interrupted";
 const POLL: Duration = Duration::from_millis(10);
 /// How long work that was told to stop may take to hand in what it has.
 const PATIENCE: Duration = Duration::from_secs(3);
 
+#[derive(Clone, Copy, Debug)]
 pub struct Limits {
     pub seconds: f64,
     pub mebibytes: u32,
@@ -30,6 +37,7 @@ pub fn supervise<T: Send + 'static>(
 ) -> Result<Supervised<T>, Failure> {
     let start = Instant::now();
     let stop = Stop::default();
+    let is_interrupted = watch_for_interrupt();
     let (sender, receiver) = mpsc::channel();
     // All stacks count against a limit on address space, so many workers get smaller ones.
     let stack_bytes = ((1 << 30) / limits.jobs).clamp(16 << 20, 256 << 20);
@@ -41,20 +49,32 @@ pub fn supervise<T: Send + 'static>(
 
     let address_space = address_space_limit();
     let mut stopped: Option<(String, Instant)> = None;
+    let mut progress = Progress::new();
     loop {
+        progress.show(start.elapsed(), limits.seconds, stop.undecided());
         match (receiver.recv_timeout(POLL), &stopped) {
             (Ok(result), _) => return Ok(Supervised::Finished(result)),
             (Err(RecvTimeoutError::Disconnected), _) => return Err(Failure::Internal),
             (_, Some((cause, since))) if since.elapsed() > PATIENCE => return Ok(Supervised::Abandoned(cause.clone())),
             (_, Some(_)) => {}
             (_, None) => {
-                if let Some(cause) = limits.exceeded(start.elapsed(), address_space) {
+                let interruption = is_interrupted.load(Ordering::Relaxed).then(|| INTERRUPTED.to_owned());
+                if let Some(cause) = interruption.or_else(|| limits.exceeded(start.elapsed(), address_space)) {
                     stop.request(cause.clone());
                     stopped = Some((cause, Instant::now()));
                 }
             }
         }
     }
+}
+
+/// The first Ctrl-C sets the flag, and the second ends the process.
+fn watch_for_interrupt() -> Arc<AtomicBool> {
+    let flag = Arc::new(AtomicBool::new(false));
+    // Where no handler can be set, the first one ends the process, as it does any other.
+    let _ = signal_hook::flag::register_conditional_default(SIGINT, flag.clone())
+        .and_then(|_| signal_hook::flag::register(SIGINT, flag.clone()));
+    flag
 }
 
 impl Limits {

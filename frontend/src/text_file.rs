@@ -6,22 +6,27 @@ use std::path::Path;
 
 use crate::InputError;
 
-const LARGEST_BYTES: u64 = 64 << 20;
+pub(crate) const LARGEST_BYTES: u64 = 64 << 20;
 
 /// Reads UTF-8, UTF-16 with a byte-order mark, or else Latin-1. Every line of the result ends in `\n` alone.
 pub fn read(path: &Path) -> Result<String, InputError> {
-    Ok(decode(&read_bytes(path)?, |text, byte| text.push(byte.into())))
+    read_up_to(path, LARGEST_BYTES)
+}
+
+/// As [`read`], for a file that is no source and so has another limit on its size.
+pub fn read_up_to(path: &Path, largest_bytes: u64) -> Result<String, InputError> {
+    Ok(decode(&read_bytes(path, largest_bytes)?, |text, byte| text.push(byte.into())))
 }
 
 /// The bytes of a file that holds some text.
-pub(crate) fn read_bytes(path: &Path) -> Result<Vec<u8>, InputError> {
+pub(crate) fn read_bytes(path: &Path, largest_bytes: u64) -> Result<Vec<u8>, InputError> {
     let refuse = |cause: String| InputError::in_file(path.to_string_lossy(), cause);
     let mut bytes = Vec::new();
     std::fs::File::open(path)
-        .and_then(|file| file.take(LARGEST_BYTES + 1).read_to_end(&mut bytes))
+        .and_then(|file| file.take(largest_bytes.saturating_add(1)).read_to_end(&mut bytes))
         .map_err(|error| refuse(format!("cannot read it: {error}")))?;
-    if bytes.len() as u64 > LARGEST_BYTES {
-        return Err(refuse(format!("the file is over the limit of {LARGEST_BYTES} bytes")));
+    if bytes.len() as u64 > largest_bytes {
+        return Err(refuse(format!("the file is over the limit of {largest_bytes} bytes")));
     }
     match decode_escaped(&bytes) {
         text if text.contains('\0') => Err(refuse("this is a binary file, not text".to_owned())),

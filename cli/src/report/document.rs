@@ -1,16 +1,29 @@
 //! The report as plain data. Serialized, it is the JSON format; every other format is drawn from it.
 
-use batman_analyzer::{self as analyzer, Finding, Report};
-use batman_frontend::ir::{Assumption, CheckKind, Program, Span};
+use std::fmt;
+use std::path::Path;
+
+use batman_frontend::{InputError, text_file};
 use serde::{Deserialize, Serialize};
 
-const VERSION: u32 = 1;
+const LARGEST_BYTES: u64 = 1 << 30;
 
-#[derive(Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Document {
     pub version: u32,
     pub verdict: Status,
+    #[serde(default)]
+    pub internal_errors: Vec<String>,
+    /// Why the analysis was cut short.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub stopped: Option<String>,
+    /// Of the program and the options.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub digest: Option<String>,
     pub checks: Vec<Check>,
+    /// Comments that accept nothing.
+    #[serde(default)]
+    pub warnings: Vec<Related>,
     #[serde(default)]
     pub assumptions: Vec<String>,
     #[serde(default)]
@@ -19,10 +32,12 @@ pub struct Document {
     pub interferences: Vec<Interference>,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+/// From best to worst.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub enum Status {
     Proved,
+    #[default]
     Unknown,
     Violated,
 }
@@ -37,7 +52,7 @@ pub struct Place {
     pub length: Option<u32>,
 }
 
-#[derive(Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Check {
     pub kind: String,
     pub status: Status,
@@ -50,6 +65,10 @@ pub struct Check {
     pub engine: Option<String>,
     #[serde(default = "yes")]
     pub reachable: bool,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub fingerprint: Option<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub accepted: Option<Acceptance>,
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub related: Vec<Related>,
     #[serde(flatten)]
@@ -61,6 +80,24 @@ pub struct Related {
     #[serde(flatten)]
     pub place: Place,
     pub message: String,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub fingerprint: Option<String>,
+}
+
+#[derive(Debug, PartialEq, Serialize, Deserialize)]
+pub struct Acceptance {
+    pub by: Accepter,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub reason: Option<String>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Accepter {
+    Comment,
+    Baseline,
+    /// The baseline does not have it, but is of the same program and options, so only a limit made the difference.
+    Rerun,
 }
 
 #[derive(Debug, PartialEq, Serialize, Deserialize)]
@@ -103,51 +140,11 @@ fn yes() -> bool {
 }
 
 impl Document {
-    pub fn new(report: &Report, program: &Program) -> Self {
-        let assumption = |assumption: &Assumption| match assumption.span {
-            Some(span) => format!("{}:{}: {}", program.files[span.file].path, span.line, assumption.text),
-            None => assumption.text.clone(),
-        };
-        let invariant = |invariant: &analyzer::Invariant| Invariant {
-            thread: invariant.thread.clone(),
-            place: Place::new(invariant.span, program),
-            holds: invariant.holds.clone(),
-        };
-        let interference = |interference: &analyzer::Interference| Interference {
-            thread: interference.thread.clone(),
-            holds: interference.holds.clone(),
-        };
-        Self {
-            version: VERSION,
-            verdict: report.verdict().into(),
-            checks: report.findings.iter().map(|finding| Check::new(finding, program)).collect(),
-            assumptions: report.assumptions.iter().map(assumption).collect(),
-            invariants: report.invariants.iter().map(invariant).collect(),
-            interferences: report.interferences.iter().map(interference).collect(),
-        }
-    }
-
-    /// For an analysis that handed in nothing.
-    pub fn unfinished(kinds: &[CheckKind], cause: &str) -> Self {
-        let check = |kind: &CheckKind| Check {
-            kind: kind.name().to_owned(),
-            status: Status::Unknown,
-            place: Place::default(),
-            message: with_cause("not finished", cause),
-            cause: Some(cause.to_owned()),
-            engine: None,
-            reachable: true,
-            related: Vec::new(),
-            execution: None,
-        };
-        Self {
-            version: VERSION,
-            verdict: Status::Unknown,
-            checks: kinds.iter().map(check).collect(),
-            assumptions: Vec::new(),
-            invariants: Vec::new(),
-            interferences: Vec::new(),
-        }
+    pub fn read(path: &Path) -> Result<Self, InputError> {
+        // A shell may have saved it, in an encoding of its own.
+        serde_json::from_str(&text_file::read_up_to(path, LARGEST_BYTES)?).map_err(|error| {
+            InputError::in_file(path.to_string_lossy(), format!("it is no JSON report of batman: {error}"))
+        })
     }
 
     pub fn to_json(&self) -> String {
@@ -155,78 +152,65 @@ impl Document {
     }
 }
 
-impl Check {
-    fn new(finding: &Finding, program: &Program) -> Self {
-        let whole_program = || {
-            let file = program.files.values().next().map(|file| file.path.clone()).unwrap_or_default();
-            Place { file, ..Place::default() }
-        };
-        let related =
-            |note: &analyzer::Note| Related { place: Place::new(note.span, program), message: note.message.clone() };
-        let cause = finding.cause.clone().filter(|_| finding.status == analyzer::Status::Unknown);
-        Self {
-            kind: finding.kind.name().to_owned(),
-            status: finding.status.into(),
-            place: finding.span.map_or_else(whole_program, |span| Place::new(span, program)),
-            message: cause
-                .as_ref()
-                .map_or_else(|| finding.message.clone(), |cause| with_cause(&finding.message, cause)),
-            cause,
-            engine: finding.engine.map(|engine| engine.name().to_owned()),
-            reachable: finding.reachable,
-            related: finding.related.iter().map(related).collect(),
-            execution: finding.schedule.as_ref().map(|schedule| Execution::new(schedule, program)),
+impl Status {
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Proved => "proved",
+            Self::Unknown => "unknown",
+            Self::Violated => "violated",
         }
     }
+}
 
+impl Check {
     /// The message without the cause.
     pub fn claim(&self) -> &str {
         let suffix = self.cause.as_ref().map(|cause| with_cause("", cause));
         suffix.and_then(|suffix| self.message.strip_suffix(&suffix)).unwrap_or(&self.message)
     }
+
+    /// Neither proved nor accepted.
+    pub fn is_outstanding(&self) -> bool {
+        self.status != Status::Proved && self.accepted.is_none()
+    }
+
+    /// Whether the related places are as much the finding as its own place is.
+    pub fn has_several_sites(&self) -> bool {
+        self.place.line.is_some() && matches!(&*self.kind, "race" | "deadlock")
+    }
+
+    /// The places that the finding is at, each with its fingerprint.
+    pub fn sites(&self) -> impl Iterator<Item = (&Place, Option<&str>)> {
+        let others = self.related.iter().filter(|_| self.has_several_sites());
+        let others = others.map(|related| (&related.place, related.fingerprint.as_deref()));
+        std::iter::once((&self.place, self.fingerprint.as_deref())).chain(others)
+    }
 }
 
-fn with_cause(claim: &str, cause: &str) -> String {
+pub(super) fn with_cause(claim: &str, cause: &str) -> String {
     format!("{claim}: {cause}")
 }
 
-impl Execution {
-    fn new(schedule: &analyzer::Schedule, program: &Program) -> Self {
-        let step = |step: &analyzer::Step| Step {
-            thread: step.thread.clone(),
-            place: Place::new(step.span, program),
-            effects: step.effects.clone(),
-            choices: step.choices.clone(),
-        };
-        Self {
-            start: schedule.start.clone(),
-            start_choices: schedule.start_choices.clone(),
-            schedule: schedule.steps.iter().map(step).collect(),
-            loop_start: schedule.loop_start,
-        }
+impl Related {
+    pub fn new(place: Place, message: String) -> Self {
+        Self { place, message, fingerprint: None }
     }
 }
 
-impl Place {
-    fn new(span: Span, program: &Program) -> Self {
-        let file = program.files[span.file].path.clone();
-        Self { file, line: Some(span.line), column: Some(span.column), length: Some(span.length) }
-    }
-}
-
-impl std::fmt::Display for Place {
-    fn fmt(&self, formatter: &mut std::fmt::Formatter) -> std::fmt::Result {
+impl fmt::Display for Place {
+    fn fmt(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
         formatter.write_str(&self.file)?;
         self.line.map_or(Ok(()), |line| write!(formatter, ":{line}"))
     }
 }
 
-impl From<analyzer::Status> for Status {
-    fn from(status: analyzer::Status) -> Self {
-        match status {
-            analyzer::Status::Proved => Self::Proved,
-            analyzer::Status::Unknown => Self::Unknown,
-            analyzer::Status::Violated => Self::Violated,
-        }
+impl fmt::Display for Acceptance {
+    fn fmt(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
+        formatter.write_str(match self.by {
+            Accepter::Comment => "by a comment",
+            Accepter::Baseline => "by the baseline",
+            Accepter::Rerun => "as the baseline is this very run, and a limit fell elsewhere",
+        })?;
+        self.reason.as_ref().map_or(Ok(()), |reason| write!(formatter, ": {reason}"))
     }
 }

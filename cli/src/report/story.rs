@@ -1,11 +1,10 @@
 //! A schedule told as a story: who moves, at which line, and what changes.
 
-use super::document::{Execution, Place, Step};
+use super::detail::{Detail, clipped};
+use super::document::{Check, Execution, Place, Step};
 use super::sources::Sources;
 use crate::output::printable;
 
-/// A long story keeps this many steps at each end, of its prefix and of its loop.
-const STEPS_AT_EACH_END: usize = 15;
 const CODE_WIDTH: usize = 44;
 
 enum Row {
@@ -13,30 +12,31 @@ enum Row {
     Remark(String),
 }
 
-/// Lines of `home`, the file of the finding, are given by number alone.
-pub fn story(execution: &Execution, home: &str, sources: &Sources) -> Vec<String> {
-    let steps = &execution.schedule;
+/// Lines in the file of the finding are given by number alone.
+pub fn story(check: &Check, execution: &Execution, sources: &Sources, detail: Detail) -> Vec<String> {
+    let (steps, home) = (&execution.schedule, &check.place.file);
     let (prefix, cycle) = steps.split_at(execution.loop_start.unwrap_or(steps.len()).min(steps.len()));
     let mut rows = Vec::new();
     if !execution.start.is_empty() {
         rows.push(Row::Remark(format!("at the start, {}", execution.start.join(", "))));
     }
-    // The last step is where it goes wrong, and the idle steps of a loop may be the very point.
-    let is_told = |(index, step): &(usize, &Step)| !step.effects.is_empty() || index + 1 == steps.len();
+    // It goes wrong in the last step, or the last two of a race. The idle steps of a loop may be the very point.
+    let ending = if check.kind == "race" { 2 } else { 1 };
+    let is_told = |(index, step): &(usize, &Step)| !step.effects.is_empty() || index + ending >= steps.len();
     let told: Vec<_> = prefix.iter().enumerate().filter(is_told).map(|(_, step)| step).collect();
-    rows.extend(abridged(&told, home, sources));
+    rows.extend(abridged(&told, home, sources, detail.steps_at_each_end));
     if !cycle.is_empty() {
         rows.push(Row::Remark("and then, for ever:".to_owned()));
-        rows.extend(abridged(&cycle.iter().collect::<Vec<_>>(), home, sources));
+        rows.extend(abridged(&cycle.iter().collect::<Vec<_>>(), home, sources, detail.steps_at_each_end));
     } else if execution.loop_start.is_some() {
         rows.push(Row::Remark("and then nothing moves, for ever".to_owned()));
     } else if steps.is_empty() {
         rows.push(Row::Remark("no step is needed".to_owned()));
     }
-    aligned(&rows)
+    aligned(&rows).iter().map(|line| clipped(line, detail.width)).collect()
 }
 
-fn abridged(steps: &[&Step], home: &str, sources: &Sources) -> Vec<Row> {
+fn abridged(steps: &[&Step], home: &str, sources: &Sources, at_each_end: usize) -> Vec<Row> {
     let row = |step: &&Step| Row::Step {
         thread: step.thread.clone(),
         line: match step.place.line {
@@ -46,12 +46,12 @@ fn abridged(steps: &[&Step], home: &str, sources: &Sources) -> Vec<Row> {
         code: code(&step.place, sources),
         effects: step.effects.join(", "),
     };
-    let left_out = steps.len().saturating_sub(2 * STEPS_AT_EACH_END);
+    let left_out = steps.len().saturating_sub(2 * at_each_end);
     if left_out < 2 {
         return steps.iter().map(row).collect();
     }
-    let gap = Row::Remark(format!("... {left_out} more steps, which `--format json` lists ..."));
-    let (first, last) = (&steps[..STEPS_AT_EACH_END], &steps[STEPS_AT_EACH_END + left_out..]);
+    let gap = Row::Remark(format!("... {left_out} more steps, which --verbose lists ..."));
+    let (first, last) = (&steps[..at_each_end], &steps[at_each_end + left_out..]);
     first.iter().map(row).chain([gap]).chain(last.iter().map(row)).collect()
 }
 
@@ -60,11 +60,7 @@ fn code(place: &Place, sources: &Sources) -> String {
     let Some((line, covered)) = sources.line(place) else { return String::new() };
     let tidy = |text: &str| text.split_whitespace().collect::<Vec<_>>().join(" ");
     let whole = tidy(&line);
-    let code = if whole.chars().count() <= CODE_WIDTH { whole } else { tidy(&line[covered.start..]) };
-    match code.chars().count() {
-        0..=CODE_WIDTH => code,
-        _ => code.chars().take(CODE_WIDTH - 3).chain("...".chars()).collect(),
-    }
+    if whole.chars().count() <= CODE_WIDTH { whole } else { clipped(&tidy(&line[covered.start..]), CODE_WIDTH) }
 }
 
 fn aligned(rows: &[Row]) -> Vec<String> {

@@ -1,102 +1,211 @@
 //! The report for a terminal: violations, then unknowns by cause, then the counts.
 
-use std::collections::HashMap;
-
 use annotate_snippets::{AnnotationKind, Element, Group, Level, Renderer, Snippet};
 
-use super::document::{Check, Document, Place, Status};
+use super::detail::{Detail, clipped, first};
+use super::document::{Accepter, Check, Document, Place, Status};
+use super::grouped;
 use super::sources::Sources;
 use super::story::story;
 use crate::output::printable;
 
-pub fn text(document: &Document, sources: &Sources, is_colored: bool) -> String {
-    let renderer = if is_colored { Renderer::styled() } else { Renderer::plain() };
-    let with_status = |status| document.checks.iter().filter(move |check| check.status == status);
-    let violations = with_status(Status::Violated).map(|check| violation(check, sources));
-    let by_cause = grouped(with_status(Status::Unknown), |check| check.cause.as_deref().unwrap_or("not decided"));
-    let unknowns = by_cause.iter().map(|(cause, checks)| unknowns(cause, checks, sources));
+const SCREEN_LINES: usize = 50;
 
-    let mut paragraphs = invariants(document);
-    paragraphs.extend(violations.chain(unknowns).map(|group| renderer.render(&[group])));
-    if !document.assumptions.is_empty() {
-        paragraphs.push(listing("assuming that:".to_owned(), document.assumptions.iter().cloned()));
+#[derive(Clone, Copy, Default)]
+pub struct Style {
+    pub is_colored: bool,
+    /// Leave nothing out, however long it gets.
+    pub is_verbose: bool,
+}
+
+pub fn text(document: &Document, sources: &Sources, style: Style) -> String {
+    let renderer = if style.is_colored { Renderer::styled() } else { Renderer::plain() };
+    let ladder = if style.is_verbose { &[Detail::FULL][..] } else { &Detail::LADDER };
+    let mut findings = String::new();
+    for (index, &detail) in ladder.iter().enumerate() {
+        let mut page = Page { sources, renderer: &renderer, detail, paragraphs: Vec::new() };
+        // Each quotation takes lines and time, so there is no need to try with very many.
+        if index + 1 == ladder.len() || page.quotations(document) < SCREEN_LINES {
+            page.write(document);
+            findings = page.paragraphs.join("\n\n") + "\n";
+            if findings.lines().count() <= SCREEN_LINES {
+                break;
+            }
+        }
     }
-    let [proved, violated, unknown] =
-        [Status::Proved, Status::Violated, Status::Unknown].map(|status| with_status(status).count());
-    let dead = match with_status(Status::Proved).filter(|check| !check.reachable).count() {
-        0 => String::new(),
-        count => format!(" ({count} never reached)"),
+    invariants(document) + &findings
+}
+
+struct Page<'a> {
+    sources: &'a Sources,
+    renderer: &'a Renderer,
+    detail: Detail,
+    paragraphs: Vec<String>,
+}
+
+struct Mark<'a> {
+    place: &'a Place,
+    kind: AnnotationKind,
+    label: Option<&'a str>,
+}
+
+/// What is accepted only as a rerun has not been seen before, so a violation of that sort is told in full.
+fn to_tell(document: &Document, status: Status) -> Vec<&Check> {
+    let is_news = |check: &Check| match &check.accepted {
+        Some(acceptance) => acceptance.by == Accepter::Rerun && status == Status::Violated,
+        None => true,
     };
-    paragraphs.push(format!("{proved} proved{dead}, {violated} violated, {unknown} unknown\n"));
-    paragraphs.join("\n\n")
+    document.checks.iter().filter(|check| check.status == status && is_news(check)).collect()
 }
 
-fn violation<'a>(check: &'a Check, sources: &Sources) -> Group<'a> {
-    let title = Level::ERROR.with_name("violated").primary_title(printable(&check.message)).id(&check.kind);
-    let schedule = check.execution.as_ref().map(|execution| {
-        let lines = story(execution, &check.place.file, sources);
-        Level::NOTE.with_name("schedule").message(lines.join("\n"))
-    });
-    title.elements(places(check, None, sources)).elements(schedule)
-}
+impl Page<'_> {
+    fn quotations(&self, document: &Document) -> usize {
+        let unknowns = if self.detail.quotes_unknowns { to_tell(document, Status::Unknown).len() } else { 0 };
+        to_tell(document, Status::Violated).len().min(self.detail.quoted_violations) + unknowns
+    }
 
-fn unknowns<'a>(cause: &str, checks: &[&'a Check], sources: &Sources) -> Group<'a> {
-    let places =
-        checks.iter().flat_map(|check| places(check, Some(format!("{}: {}", check.kind, check.claim())), sources));
-    Level::WARNING.with_name("unknown").primary_title(printable(cause)).elements(places)
-}
-
-fn places<'a>(check: &'a Check, label: Option<String>, sources: &Sources) -> Vec<Element<'a>> {
-    let own = quote(&check.place, AnnotationKind::Primary, label.as_deref(), sources);
-    let related =
-        check.related.iter().map(|note| quote(&note.place, AnnotationKind::Context, Some(&note.message), sources));
-    std::iter::once(own).chain(related).flatten().collect()
-}
-
-/// The place in its source, or as a note where there is no source to show.
-fn quote<'a>(place: &Place, kind: AnnotationKind, label: Option<&str>, sources: &Sources) -> Option<Element<'a>> {
-    let note = |text: String| Level::NOTE.message(printable(&text)).into();
-    match (place.line, sources.line(place)) {
-        (Some(number), Some((line, covered))) => {
-            let snippet = Snippet::source(line).path(printable(&place.file)).line_start(number as usize);
-            Some(snippet.annotation(kind.span(covered).label(label.map(printable))).into())
+    fn write(&mut self, document: &Document) {
+        self.violations(&to_tell(document, Status::Violated));
+        self.unknowns(&to_tell(document, Status::Unknown));
+        let accepted = document.checks.iter().filter_map(|check| {
+            let acceptance = check.accepted.as_ref()?;
+            Some(format!("{}: {} {}, {acceptance}", check.place, check.status.name(), check.kind))
+        });
+        self.list("accepted:".to_owned(), accepted, self.detail.items);
+        let warnings = document.warnings.iter().map(|warning| format!("{}: {}", warning.place, warning.message));
+        self.list(self.heading(Level::WARNING, "check these comments"), warnings, self.detail.items);
+        self.list("assuming that:".to_owned(), document.assumptions.iter().cloned(), self.detail.items);
+        // Last, where the eye falls, and never cut.
+        for error in &document.internal_errors {
+            let advice = "This is a bug in batman, and that result was not used. Please report it.";
+            self.paragraphs.push(format!("{}\n  {advice}", self.heading(Level::ERROR, error)));
         }
-        (Some(_), None) => {
-            Some(note(format!("at {place}{}", label.map_or(String::new(), |label| format!(", {label}")))))
+        self.paragraphs.push(counts(document));
+    }
+
+    fn violations(&mut self, checks: &[&Check]) {
+        let (quoted, listed) = checks.split_at(checks.len().min(self.detail.quoted_violations));
+        for check in quoted {
+            let title = Level::ERROR.with_name("violated").primary_title(printable(&check.message)).id(&check.kind);
+            let schedule = check.execution.as_ref().map(|execution| {
+                let lines = story(check, execution, self.sources, self.detail);
+                Level::NOTE.with_name("schedule").message(lines.join("\n"))
+            });
+            let accepted =
+                check.accepted.as_ref().map(|why| Level::NOTE.with_name("accepted").message(why.to_string()));
+            self.add(title.elements(self.places(check, None)).elements(schedule).elements(accepted));
         }
-        (None, _) => label.map(|label| note(format!("in the whole program, {label}"))),
+        let heading = self.heading(Level::ERROR.with_name("violated"), &format!("{} more", listed.len()));
+        self.list(heading, listed.iter().map(|check| one_line(check)), self.detail.listed_violations);
+    }
+
+    fn unknowns(&mut self, checks: &[&Check]) {
+        let mut by_cause = grouped(checks.iter().copied(), |check| check.cause.as_deref().unwrap_or("not decided"));
+        by_cause.sort_by_key(|(_, checks)| std::cmp::Reverse(checks.len()));
+        let (shown, causes_left) = first(&by_cause, self.detail.items);
+        for (cause, checks) in shown {
+            let level = Level::WARNING.with_name("unknown");
+            if self.detail.quotes_unknowns {
+                let label = |check: &Check| Some(format!("{}: {}", check.kind, check.claim()));
+                let places: Vec<_> = checks.iter().flat_map(|check| self.places(check, label(check))).collect();
+                self.add(level.primary_title(printable(cause)).elements(places));
+            } else {
+                self.list(self.heading(level, cause), checks.iter().map(|check| one_line(check)), self.detail.items);
+            }
+        }
+        if causes_left > 0 {
+            let left: usize = by_cause[shown.len()..].iter().map(|(_, checks)| checks.len()).sum();
+            let summary = format!("{left} more, for {causes_left} other causes, which --verbose lists");
+            self.paragraphs.push(self.heading(Level::WARNING.with_name("unknown"), &summary));
+        }
+    }
+
+    fn add(&mut self, group: Group) {
+        self.paragraphs.push(self.renderer.render(&[group]));
+    }
+
+    fn heading(&self, level: Level, title: &str) -> String {
+        self.renderer.render(&[Group::with_title(level.primary_title(printable(title)))])
+    }
+
+    /// Nothing, if there are no items.
+    fn list(&mut self, heading: String, items: impl Iterator<Item = String>, most: usize) {
+        let items: Vec<String> = items.collect();
+        let (shown, left) = first(&items, most);
+        let shown = shown.iter().map(|item| clipped(item, self.detail.width));
+        if !items.is_empty() {
+            self.paragraphs.push(listing(heading, shown.chain(more(left))));
+        }
+    }
+
+    fn places(&self, check: &Check, label: Option<String>) -> Vec<Element<'static>> {
+        let (related, left) = first(&check.related, self.detail.items);
+        let mut marks = vec![Mark { place: &check.place, kind: AnnotationKind::Primary, label: label.as_deref() }];
+        marks.extend(related.iter().map(|note| Mark {
+            place: &note.place,
+            kind: AnnotationKind::Context,
+            label: Some(&note.message),
+        }));
+        let lines = marks.chunk_by(|a, b| (&a.place.file, a.place.line) == (&b.place.file, b.place.line));
+        lines.flat_map(|marks| self.quote(marks)).chain(more(left).map(|text| note(&text))).collect()
+    }
+
+    /// Marks on one line, in their source, or as notes where there is no source to show.
+    fn quote(&self, marks: &[Mark]) -> Vec<Element<'static>> {
+        let place = marks[0].place;
+        let (Some(number), Some((line, _))) = (place.line, self.sources.line(place)) else {
+            let in_words = |mark: &Mark| match (place.line, mark.label) {
+                (Some(_), Some(label)) => Some(format!("at {place}, {label}")),
+                (Some(_), None) => Some(format!("at {place}")),
+                (None, label) => label.map(|label| format!("in the whole program, {label}")),
+            };
+            return marks.iter().filter_map(in_words).map(|text| note(&text)).collect();
+        };
+        let annotation =
+            |mark: &Mark| Some(mark.kind.span(self.sources.line(mark.place)?.1).label(mark.label.map(printable)));
+        let snippet = Snippet::source(line).path(printable(&place.file)).line_start(number as usize);
+        vec![snippet.annotations(marks.iter().filter_map(annotation)).into()]
     }
 }
 
-fn invariants(document: &Document) -> Vec<String> {
+fn note(text: &str) -> Element<'static> {
+    Level::NOTE.message(printable(text)).into()
+}
+
+fn one_line(check: &Check) -> String {
+    format!("{}: {}: {}", check.place, check.kind, check.claim())
+}
+
+fn more(count: usize) -> Option<String> {
+    (count > 0).then(|| format!("... and {count} more, which --verbose lists"))
+}
+
+fn counts(document: &Document) -> String {
+    let part = |status: Status, remark: &str, is_remarked: fn(&Check) -> bool| {
+        let checks = || document.checks.iter().filter(|check| check.status == status);
+        match checks().filter(|check| is_remarked(check)).count() {
+            0 => format!("{} {}", checks().count(), status.name()),
+            count => format!("{} {} ({count} {remark})", checks().count(), status.name()),
+        }
+    };
+    let is_accepted = |check: &Check| check.accepted.is_some();
+    let proved = part(Status::Proved, "never reached", |check| !check.reachable);
+    [proved, part(Status::Violated, "accepted", is_accepted), part(Status::Unknown, "accepted", is_accepted)].join(", ")
+}
+
+/// They were asked for, so they are never cut.
+fn invariants(document: &Document) -> String {
     let states =
         grouped(&document.invariants, |invariant| &invariant.thread).into_iter().map(|(thread, invariants)| {
             let lines = invariants.iter().map(|invariant| format!("{}: {}", invariant.place, invariant.holds));
-            listing(format!("invariants of {thread}:"), lines)
+            listing(printable(&format!("invariants of {thread}:")), lines)
         });
     let steps = grouped(&document.interferences, |step| &step.thread).into_iter().map(|(thread, steps)| {
-        listing(format!("interferences of {thread}:"), steps.iter().map(|step| step.holds.clone()))
+        listing(printable(&format!("interferences of {thread}:")), steps.iter().map(|step| step.holds.clone()))
     });
-    states.chain(steps).collect()
+    states.chain(steps).map(|paragraph| paragraph + "\n\n").collect()
 }
 
 fn listing(heading: String, items: impl Iterator<Item = String>) -> String {
-    std::iter::once(heading).chain(items).map(|line| printable(&line)).collect::<Vec<_>>().join("\n  ")
-}
-
-/// In the order in which the keys first appear.
-fn grouped<'a, T>(
-    items: impl IntoIterator<Item = &'a T>,
-    key: impl Fn(&'a T) -> &'a str,
-) -> Vec<(&'a str, Vec<&'a T>)> {
-    let mut groups = Vec::new();
-    let mut positions = HashMap::new();
-    for item in items {
-        let position = *positions.entry(key(item)).or_insert_with(|| {
-            groups.push((key(item), Vec::new()));
-            groups.len() - 1
-        });
-        groups[position].1.push(item);
-    }
-    groups
+    items.fold(heading, |text, item| text + "\n  " + &printable(&item))
 }

@@ -43,7 +43,8 @@ fn bad_usage_names_the_option() {
 
 #[test]
 fn the_report_never_replaces_an_input_and_a_failure_keeps_the_old_one() {
-    let folder = Folder::new().with("old.txt", "old");
+    let folder = Folder::new().with("old.txt", "old").with("macros.h", "#define N 1");
+    folder.assert_refuses("analyze safe.prog --output macros.h", "it is a source file");
     folder.assert_refuses("analyze safe.prog --output ./safe.prog", "it is an input");
     folder.assert_refuses("analyze safe.prog --output nowhere/report.txt", "its directory does not exist");
     folder.assert_refuses("analyze missing.prog --output old.txt", "missing.prog");

@@ -1,7 +1,10 @@
 //! The binary, run as a user runs it.
 
+mod accept;
 mod bad_input;
+mod compile_commands;
 mod compiled;
+mod formats;
 mod options;
 mod replay;
 
@@ -12,6 +15,20 @@ use tempfile::TempDir;
 
 const SAFE: &str = "const N = 1;\nvar x:int = 0;\nthread t:\nbegin\n  x = N;\n  assert x == 1;\nend\n";
 
+const RACY: &str = "#include <pthread.h>
+int hits;
+void *count(void *unused) {
+  hits = 1;
+  return 0;
+}
+int main(void) {
+  pthread_t thread;
+  pthread_create(&thread, 0, count, 0);
+  hits = 2;
+  pthread_join(thread, 0);
+}
+";
+
 /// A folder to run in, which starts with `safe.prog`.
 struct Folder(TempDir);
 
@@ -21,13 +38,22 @@ struct Run {
     stderr: String,
 }
 
+impl Run {
+    #[track_caller]
+    fn json(&self) -> Value {
+        serde_json::from_str(&self.stdout).unwrap_or_else(|_| panic!("{}", self.stderr))
+    }
+}
+
 impl Folder {
     fn new() -> Self {
         Self(TempDir::new().unwrap()).with("safe.prog", SAFE)
     }
 
     fn with(self, name: &str, contents: impl AsRef<[u8]>) -> Self {
-        std::fs::write(self.0.path().join(name), contents).unwrap();
+        let path = self.0.path().join(name);
+        std::fs::create_dir_all(path.parent().unwrap()).unwrap();
+        std::fs::write(path, contents).unwrap();
         self
     }
 
@@ -51,7 +77,7 @@ impl Folder {
     #[track_caller]
     fn report(&self, arguments: &str) -> Value {
         let run = self.run(&format!("analyze {arguments} --format json"));
-        let report: Value = serde_json::from_str(&run.stdout).unwrap_or_else(|_| panic!("{}", run.stderr));
+        let report = run.json();
         assert_eq!(report["verdict"], ["proved", "violated", "no report", "unknown"][run.status as usize]);
         report
     }

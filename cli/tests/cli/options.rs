@@ -1,4 +1,4 @@
-use std::process::Stdio;
+use std::process::{Command, Stdio};
 
 use crate::{Folder, SAFE, check};
 
@@ -31,16 +31,34 @@ fn a_closed_pipe_is_no_error() {
     assert_eq!((output.status.code(), output.stderr), (Some(folder.run("analyze safe.prog").status), Vec::new()));
 }
 
+/// The assertion holds only if the Collatz map has no second cycle, which nobody knows.
+const ENDLESS: &str = "var n:int = 1, x:int;
+    thread t: begin while true do
+      n = n + 1; x = n;
+      while x != 1 do if x % 2 == 0 then x = x / 2; else x = 3 * x + 1; endif; assert x != n or n < 5; done;
+    done; end";
+
 #[test]
 fn what_a_limit_cuts_short_is_unknown() {
-    // This holds only if the Collatz map has no second cycle, which nobody knows.
-    let endless = "var n:int = 1, x:int;
-        thread t: begin while true do
-          n = n + 1; x = n;
-          while x != 1 do if x % 2 == 0 then x = x / 2; else x = 3 * x + 1; endif; assert x != n or n < 5; done;
-        done; end";
-    let folder = Folder::new().with("endless.prog", endless);
+    let folder = Folder::new().with("endless.prog", ENDLESS);
     for limit in ["--timeout 0.2", "--memory 1"] {
         assert_eq!(check(&folder.report(&format!("endless.prog {limit}")), "assert")["status"], "unknown");
     }
+}
+
+#[test]
+#[cfg(unix)]
+fn an_interrupt_gives_a_report_and_never_success() {
+    let folder = Folder::new();
+    let pipe = folder.0.path().join("endless.prog");
+    assert!(Command::new("mkfifo").arg(&pipe).status().unwrap().success());
+    let mut command = folder.command("analyze endless.prog --format json --fail-on violated");
+    let child = command.stdout(Stdio::piped()).spawn().unwrap();
+    // A pipe opens only when batman reads it, by which time it is watching for signals.
+    std::fs::write(pipe, ENDLESS).unwrap();
+    assert!(Command::new("sh").args(["-c", &format!("kill -INT {}", child.id())]).status().unwrap().success());
+    let output = child.wait_with_output().unwrap();
+    let report: serde_json::Value = serde_json::from_slice(&output.stdout).unwrap();
+    assert!(output.status.code() == Some(3) && report["stopped"] == "the run was interrupted", "{report}");
+    assert_eq!(check(&report, "assert")["status"], "unknown");
 }

@@ -18,7 +18,7 @@ const HEADERS_64: &str = "/usr/include/x86_64-linux-gnu";
 pub fn expand(unit: &Unit, model: DataModel) -> Result<String, InputError> {
     let name = unit.locate(&unit.path).to_string_lossy().into_owned();
     let fail = |cause: String| InputError::in_file(&name, cause);
-    let bytes = text_file::read_bytes(&unit.locate(&unit.path))?;
+    let bytes = text_file::read_bytes(&unit.locate(&unit.path), text_file::LARGEST_BYTES)?;
     let text = text_file::decode_escaped(&bytes);
     if is_preprocessed(unit) {
         return Ok(text);
@@ -60,7 +60,7 @@ fn command(compiler: &str, unit: &Unit, model: DataModel, scratch: &Path) -> io:
     let mut words = compiler.split_whitespace();
     let mut command = Command::new(words.next().unwrap_or(compiler));
     command.args(words).args(["-E", "-w", "-x", "c"]).env("LC_ALL", "C").stdin(Stdio::null());
-    command.args(unit.defines.iter().map(|define| format!("-D{define}"))).args(&unit.flags);
+    command.args(&unit.flags).args(unit.defines.iter().map(|define| format!("-D{define}")));
     for directory in &unit.include_directories {
         command.arg("-I").arg(directory);
     }

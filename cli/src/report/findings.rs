@@ -1,0 +1,115 @@
+//! From the analyzer's findings to the document.
+
+use batman_analyzer::{self as analyzer, Finding, Report};
+use batman_frontend::ir::{Assumption, CheckKind, Program, Span};
+
+use super::document::{Check, Document, Execution, Interference, Invariant, Place, Related, Status, Step, with_cause};
+
+const VERSION: u32 = 1;
+
+impl Document {
+    pub fn new(report: &Report, program: &Program) -> Self {
+        let assumption = |assumption: &Assumption| match assumption.span {
+            Some(span) => format!("{}:{}: {}", program.files[span.file].path, span.line, assumption.text),
+            None => assumption.text.clone(),
+        };
+        let invariant = |invariant: &analyzer::Invariant| Invariant {
+            thread: invariant.thread.clone(),
+            place: Place::new(invariant.span, program),
+            holds: invariant.holds.clone(),
+        };
+        let interference = |interference: &analyzer::Interference| Interference {
+            thread: interference.thread.clone(),
+            holds: interference.holds.clone(),
+        };
+        Self {
+            version: VERSION,
+            verdict: report.verdict().into(),
+            checks: report.findings.iter().map(|finding| Check::new(finding, program)).collect(),
+            assumptions: report.assumptions.iter().map(assumption).collect(),
+            invariants: report.invariants.iter().map(invariant).collect(),
+            interferences: report.interferences.iter().map(interference).collect(),
+            internal_errors: report.internal_errors.clone(),
+            ..Self::default()
+        }
+    }
+
+    /// For an analysis that handed in nothing.
+    pub fn unfinished(kinds: &[CheckKind], file: &str, cause: &str) -> Self {
+        let check = |kind: &CheckKind| Check {
+            kind: kind.name().to_owned(),
+            status: Status::Unknown,
+            place: Place { file: file.to_owned(), ..Place::default() },
+            message: with_cause("not finished", cause),
+            cause: Some(cause.to_owned()),
+            reachable: true,
+            ..Check::default()
+        };
+        Self {
+            version: VERSION,
+            verdict: Status::Unknown,
+            checks: kinds.iter().map(check).collect(),
+            stopped: Some(cause.to_owned()),
+            ..Self::default()
+        }
+    }
+}
+
+impl Check {
+    fn new(finding: &Finding, program: &Program) -> Self {
+        let whole_program = || {
+            let file = program.files.values().next().map(|file| file.path.clone()).unwrap_or_default();
+            Place { file, ..Place::default() }
+        };
+        let related = |note: &analyzer::Note| Related::new(Place::new(note.span, program), note.message.clone());
+        let cause = finding.cause.clone().filter(|_| finding.status == analyzer::Status::Unknown);
+        Self {
+            kind: finding.kind.name().to_owned(),
+            status: finding.status.into(),
+            place: finding.span.map_or_else(whole_program, |span| Place::new(span, program)),
+            message: cause
+                .as_ref()
+                .map_or_else(|| finding.message.clone(), |cause| with_cause(&finding.message, cause)),
+            cause,
+            engine: finding.engine.map(|engine| engine.name().to_owned()),
+            reachable: finding.reachable,
+            related: finding.related.iter().map(related).collect(),
+            execution: finding.schedule.as_ref().map(|schedule| Execution::new(schedule, program)),
+            ..Self::default()
+        }
+    }
+}
+
+impl Execution {
+    fn new(schedule: &analyzer::Schedule, program: &Program) -> Self {
+        let step = |step: &analyzer::Step| Step {
+            thread: step.thread.clone(),
+            place: Place::new(step.span, program),
+            effects: step.effects.clone(),
+            choices: step.choices.clone(),
+        };
+        Self {
+            start: schedule.start.clone(),
+            start_choices: schedule.start_choices.clone(),
+            schedule: schedule.steps.iter().map(step).collect(),
+            loop_start: schedule.loop_start,
+        }
+    }
+}
+
+impl Place {
+    fn new(span: Span, program: &Program) -> Self {
+        let file = program.files[span.file].path.clone();
+        Self { file, line: Some(span.line), column: Some(span.column), length: Some(span.length) }
+    }
+}
+
+impl From<analyzer::Status> for Status {
+    fn from(status: analyzer::Status) -> Self {
+        match status {
+            analyzer::Status::Proved => Self::Proved,
+            analyzer::Status::Unknown => Self::Unknown,
+            analyzer::Status::Violated => Self::Violated,
+        }
+    }
+}

@@ -1,0 +1,53 @@
+// The JSON report, as far as the page reads it.
+
+type Status = "proved" | "unknown" | "violated";
+
+interface Place {
+  file: string;
+  line: number | null;
+  column: number | null;
+  length: number | null;
+}
+
+interface Related extends Place {
+  message: string;
+}
+
+interface Step extends Place {
+  thread: string;
+  effects: string[];
+}
+
+interface Check extends Related {
+  kind: string;
+  status: Status;
+  cause?: string;
+  engine: string | null;
+  reachable: boolean;
+  accepted?: { by: string; reason?: string };
+  related?: Related[];
+  start?: string[];
+  schedule?: Step[];
+  loop_start?: number | null;
+}
+
+interface Fact {
+  thread: string;
+  holds: string;
+}
+
+interface Findings {
+  verdict: Status;
+  checks: Check[];
+  assumptions: string[];
+  invariants: (Fact & Place)[];
+  interferences: Fact[];
+  internal_errors: string[];
+  warnings: Related[];
+  stopped?: string;
+}
+
+interface SourceFile {
+  path: string;
+  text: string;
+}

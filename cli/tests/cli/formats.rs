@@ -1,0 +1,60 @@
+use serde_json::{Value, json};
+
+use crate::{Folder, RACY};
+
+fn first_result(folder: &Folder, arguments: &str) -> Value {
+    folder.run(&format!("analyze {arguments} --format sarif")).json()["runs"][0]["results"][0].clone()
+}
+
+#[test]
+fn sarif_has_rules_relative_places_and_a_flow_for_each_thread() {
+    let folder = Folder::new().with("src/é#1.c", RACY);
+    let log = folder.run(&format!("analyze {}/src/é#1.c --format sarif", folder.0.path().display())).json();
+    let run = &log["runs"][0];
+    let [result] = &run["results"].as_array().unwrap()[..] else { panic!("{run}") };
+    assert!(log["version"] == "2.1.0" && result["level"] == "error" && result["ruleId"] == "race");
+    assert_eq!(run["tool"]["driver"]["rules"][result["ruleIndex"].as_u64().unwrap() as usize]["id"], "race");
+
+    let place = &result["locations"][0]["physicalLocation"];
+    assert_eq!(place["artifactLocation"], json!({"uri": "src/%C3%A9%231.c", "uriBaseId": "%SRCROOT%"}));
+    let mut lines =
+        [place, &result["relatedLocations"][0]["physicalLocation"]].map(|it| it["region"]["startLine"].as_u64());
+    lines.sort();
+    assert_eq!(lines, [Some(4), Some(10)]);
+
+    let flows = result["codeFlows"][0]["threadFlows"].as_array().unwrap();
+    let steps = flows.iter().flat_map(|flow| flow["locations"].as_array().unwrap());
+    let mut order: Vec<u64> = steps.map(|step| step["executionOrder"].as_u64().unwrap()).collect();
+    order.sort();
+    assert!(flows.len() == 2 && order.iter().copied().eq(0..order.len() as u64), "{flows:?}");
+}
+
+#[test]
+fn sarif_fingerprints_survive_moved_lines_and_an_accepted_finding_is_suppressed() {
+    let before = first_result(&Folder::new().with("a.c", RACY), "a.c");
+    let moved = format!("\n\n{}", RACY.replace("hits = 1;", "hits = 1; // batman: accept race"));
+    let after = first_result(&Folder::new().with("a.c", moved), "a.c");
+    assert!(before["partialFingerprints"]["batman/v1"].is_string());
+    assert_eq!(before["partialFingerprints"], after["partialFingerprints"]);
+    assert!(before["suppressions"] == json!([]) && after["suppressions"][0]["kind"] == "inSource");
+}
+
+#[test]
+fn source_text_is_no_markup_in_html_and_no_control_in_text() {
+    let source = RACY.replace("hits = 1;", "hits = 1; // </script><!-- <b>\x1b[2J\u{9b}");
+    let folder = Folder::new().with("<b>\x1b.c", source);
+    let page = folder.run("analyze <b>\x1b.c --format html").stdout;
+    assert!(!page.contains("<b>") && !page.contains("<!--") && page.matches("</script>").count() == 2);
+    let text = folder.run("analyze <b>\x1b.c").stdout;
+    assert!(text.contains("<b>") && !text.contains(['\x1b', '\u{9b}']), "{text}");
+}
+
+#[test]
+fn completions_and_the_manual_know_the_options() {
+    let folder = Folder::new();
+    for command in ["completions bash", "completions zsh", "completions fish", "manual", "analyze --help"] {
+        let run = folder.run(command);
+        assert!(run.status == 0 && run.stdout.contains("baseline"), "for {command}");
+    }
+    assert_eq!(folder.run("--version").stdout, concat!("batman ", env!("CARGO_PKG_VERSION"), "\n"));
+}
