@@ -5,6 +5,7 @@ use batman_frontend::ir::Builtin;
 use super::code::LibraryCall;
 use super::machine::{Flow, Machine};
 use super::sharing::Kind;
+use super::story::Event;
 use super::value::Value;
 
 /// The most bytes that a builtin reads or writes.
@@ -18,8 +19,36 @@ pub(super) struct Exact {
 }
 
 impl Machine<'_> {
-    /// Prints, and changes nothing. `None` leaves the call to its description.
+    /// `None` leaves the call to its description.
     pub(super) fn run_builtin(&mut self, call: &LibraryCall, arguments: &[Value]) -> Flow<Option<Exact>> {
+        match (call.builtin, arguments) {
+            (Some(Builtin::Remark), [subject]) => self.tell(Event::Remark(self.pc, *subject)),
+            (Some(Builtin::Sleep), [seconds]) => self.take_nap(*seconds, 1_000_000),
+            (Some(Builtin::Usleep), [microseconds]) => self.take_nap(*microseconds, 1),
+            (Some(Builtin::StoreNarrowly), [pointer, value]) => {
+                let result = Value::small(self.store_narrowly(*pointer, *value)?.into());
+                return Ok(Some(Exact { result: Some(result), written: None }));
+            }
+            _ => return self.run_string_builtin(call, arguments),
+        }
+        Ok(None)
+    }
+
+    fn take_nap(&mut self, units: Value, microseconds_each: u64) {
+        if let Some(seeded) = &mut self.seeded {
+            seeded.nap = units.as_small().map_or(0, i64::unsigned_abs).saturating_mul(microseconds_each);
+        }
+    }
+
+    fn store_narrowly(&mut self, pointer: Value, value: Value) -> Flow<bool> {
+        const INT_BYTES: u8 = 4;
+        let is_narrow = |(object, offset): &_| self.objects.size(&self.store, *object) - offset == INT_BYTES.into();
+        let target = pointer.as_address().filter(|target| self.seeded.is_some() && is_narrow(target));
+        let Some(((object, offset), number)) = target.zip(value.as_small()) else { return Ok(false) };
+        self.write_piece(object, (offset, INT_BYTES, Value::small((number as i32).into()))).map(|()| true)
+    }
+
+    fn run_string_builtin(&mut self, call: &LibraryCall, arguments: &[Value]) -> Flow<Option<Exact>> {
         let is_wanted = call.is_result_used || !call.writes.is_empty() || self.output.is_some();
         let Some(builtin) = call.builtin.filter(|_| is_wanted) else { return Ok(None) };
         for (object, _) in arguments.iter().filter_map(|argument| argument.as_address()) {
@@ -79,6 +108,7 @@ impl Machine<'_> {
                 let result = found.map_or(Some(Value::ZERO), |index| Value::address(object, start + index as i64));
                 return Some(Exact { result, written: None });
             }
+            Builtin::Sleep | Builtin::Usleep | Builtin::Remark | Builtin::StoreNarrowly => return None,
             Builtin::Atoi => return number(leading_integer(&string(0, i64::MAX)?)?.into()),
         };
         // Any number that is not negative will do for `puts`, and this is the one that glibc gives.

@@ -74,13 +74,23 @@ pub enum Action {
     Branch(Expr, Edge),
     Assert(Expr, CheckId),
     Assume(Expr),
-    Await(Expr),
-    Call { callee: Expr, arguments: Vec<Expr>, result: Option<Place>, dead: Box<[Register]> },
+    /// With what it has missed, if it is due to end.
+    Await(Expr, Option<Expr>),
+    Call {
+        callee: Expr,
+        arguments: Vec<Expr>,
+        result: Option<Place>,
+        dead: Box<[Register]>,
+    },
     Return(Option<Expr>),
     Exit,
     BeginAtomic,
     EndAtomic,
-    Spawn { function: Expr, argument: Expr, handle: Option<Place> },
+    Spawn {
+        function: Expr,
+        argument: Expr,
+        handle: Option<Place>,
+    },
     Join(Expr, Option<Place>),
     EndThread(Expr),
     Lock(Pointer, LockMode, Option<Edge>),
@@ -90,10 +100,17 @@ pub enum Action {
     Wake(Expr, Wakes),
     Delay(Expr),
     Allocate(Place, Expr, Contents),
-    Copy { to: Box<Region>, from: Box<Region> },
+    Copy {
+        to: Box<Region>,
+        from: Box<Region>,
+    },
     Fill(Box<Region>, Expr),
     Library(Box<LibraryCall>),
-    CallUnknown { arguments: Vec<Expr>, result: Option<Place>, effect: Cause },
+    CallUnknown {
+        arguments: Vec<Expr>,
+        result: Option<Place>,
+        effect: Cause,
+    },
     Unsupported(Cause),
 }
 

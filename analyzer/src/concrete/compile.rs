@@ -219,7 +219,10 @@ impl<'p, 'a> Compiler<'p, 'a> {
             Op::Branch { condition, otherwise } => Action::Branch(self.expr(condition), self.edge(id, *otherwise)),
             Op::Assert(condition, check) => Action::Assert(self.expr(condition), *check),
             Op::Assume(condition) => Action::Assume(self.expr(condition)),
-            Op::Await(condition, _) => Action::Await(self.expr(condition)),
+            Op::Await(condition, _, ir::Waiting::Due { missed }) => {
+                Action::Await(self.expr(condition), Some(self.expr(missed)))
+            }
+            Op::Await(condition, ..) => Action::Await(self.expr(condition), None),
             Op::Call { callee, arguments, result } => {
                 let result = self.optional(result);
                 // The return still has to compute where the result goes.

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use batman_frontend::ir::{AccessId, CheckId, Program, Span, Table};
 
 use super::choices::{Choices, Inputs};
-use super::code::{Code, Pc};
+use super::code::{Action, Code, Pc};
 use super::compile::compile;
 use super::objects::Objects;
 use super::sharing::{Sharing, Watch};
@@ -109,6 +109,12 @@ impl StepLog {
     }
 }
 
+#[derive(Default)]
+pub(super) struct Seeded {
+    /// How many microseconds the latest step asked to sleep for.
+    pub nap: u64,
+}
+
 pub struct Machine<'p> {
     pub program: &'p Program,
     pub code: Arc<Code<'p>>,
@@ -122,6 +128,7 @@ pub struct Machine<'p> {
     /// Whether inputs get a value in the step that makes them, so that states hold no symbols.
     pub is_eager: bool,
     pub records_touches: bool,
+    pub(super) has_due_waits: bool,
     /// The first gap since this was last cleared, and whether any was a sampling.
     pub gap: Option<(Gap, Option<Span>)>,
     pub has_sampled: bool,
@@ -136,6 +143,8 @@ pub struct Machine<'p> {
     pub spawned: Vec<ThreadId>,
     /// What the program prints and what happens, if anyone wants to know.
     pub output: Option<Vec<u8>>,
+    /// What only a seeded run keeps.
+    pub(super) seeded: Option<Seeded>,
     pub(super) events: Option<Vec<Event>>,
     pub(super) objects: Objects,
     pub(super) symbols: Symbols,
@@ -158,6 +167,7 @@ impl<'p> Machine<'p> {
         let mut objects = Objects::new(program, &mut store);
         let threads = Threads::new(program, &mut store);
         let code = Arc::new(compile(program, liveness, &mut store, &mut objects));
+        let has_due_waits = code.instructions.iter().any(|it| matches!(it.action, Action::Await(_, Some(_))));
         Self {
             program,
             sharing: Sharing::new(program),
@@ -169,6 +179,7 @@ impl<'p> Machine<'p> {
             breadth: Self::DEFAULT_BREADTH,
             is_eager: false,
             records_touches: false,
+            has_due_waits,
             gap: None,
             has_sampled: false,
             reached: program.checks.map(|_| false),
@@ -177,6 +188,7 @@ impl<'p> Machine<'p> {
             stop: Stop::default(),
             spawned: Vec::new(),
             output: None,
+            seeded: None,
             events: None,
             objects,
             symbols: Symbols::default(),

@@ -3,7 +3,8 @@
 use batman_frontend::ir::{CheckId, CheckKind, Int, Program, Span};
 
 use super::choices::{Inputs, Random};
-use super::machine::{Flow, Halt, Machine};
+use super::machine::{Flow, Halt, Machine, Seeded};
+use super::rota::Rota;
 use super::sharing::Watch;
 use super::story::{ATTEMPT, CLAIM, Cast, STEPS, TICK};
 use super::trace::{Act, Player};
@@ -25,7 +26,7 @@ pub struct Fault {
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Ending {
-    /// The program exited, or all its threads ended.
+    /// The program exited, or all its threads ended or have no more work.
     Finished,
     /// At the last of the faults.
     Faulted,
@@ -60,6 +61,7 @@ pub fn run(program: &Program, seed: u64, steps: u64, print: &mut dyn FnMut(&[u8]
     let mut machine = Machine::new(program, &Liveness::new(program));
     let mut random = Random(seed);
     (machine.choices.random, machine.output) = (Some(Random(!seed)), Some(Vec::new()));
+    machine.seeded = Some(Seeded::default());
     let mut runner = Runner { machine, cast: Cast::default(), faults: Vec::new(), print };
     let ending = if runner.start(&mut random) { runner.run(&mut random, steps) } else { Ending::Assumed };
     Run { faults: runner.faults, ending }
@@ -105,7 +107,12 @@ impl Runner<'_, '_> {
     }
 
     fn look_for_deadlock(&mut self) -> bool {
-        let waits = self.machine.deadlock();
+        let waits = self.machine.waits_for_ever();
+        for (check, _) in self.machine.program.event_checks().filter(|_| !waits.is_empty()) {
+            if !self.machine.misses(check).is_empty() {
+                self.fail(check);
+            }
+        }
         for (thread, wait) in &waits {
             let note = self.cast.describe_wait(&self.machine, *thread, *wait);
             self.faults.push(Fault { kind: CheckKind::Deadlock, span: note.span, message: note.message });
@@ -165,32 +172,27 @@ impl Runner<'_, '_> {
     }
 
     fn run(&mut self, random: &mut Random, steps: u64) -> Ending {
-        let (first, mut threads) = (self.machine.store.mark(), self.machine.running().collect::<Vec<_>>());
+        let (first, mut rota) = (self.machine.store.mark(), Rota::default());
+        rota.add(self.machine.running());
         for _ in 0..steps {
             self.machine.store.compact_since(first);
             self.machine.spawned.clear();
             self.check_properties();
-            if threads.is_empty() {
-                return Ending::Finished;
-            }
-            let start = random.below(threads.len());
-            let mut turns = (0..threads.len()).map(|turn| (start + turn) % threads.len());
-            match turns.find_map(|index| Some((index, self.try_step(threads[index])?))) {
+            match rota.offer_step(random, |thread| self.try_step(thread)) {
                 Some((_, Err(ending))) => return ending,
-                Some((index, Ok(()))) if self.machine.control(threads[index]).is_none() => {
-                    threads.swap_remove(index);
-                }
-                Some(_) => {}
+                Some((thread, Ok(()))) if self.machine.control(thread).is_none() => rota.remove_latest(),
+                Some(_) => rota.rest_latest(self.machine.seeded.replace(Seeded::default()).unwrap_or_default().nap),
+                None if rota.wake_first() => {}
                 None if self.look_for_deadlock() => return Ending::Faulted,
                 None => {
                     let census = self.machine.census();
                     if !census.can_move && self.machine.tick().is_err() {
-                        return Ending::Assumed;
+                        return if census.assumes { Ending::Assumed } else { Ending::Finished };
                     }
                     self.machine.spawned.clear();
                 }
             }
-            threads.append(&mut self.machine.spawned);
+            rota.add(self.machine.spawned.drain(..));
         }
         Ending::OutOfSteps
     }

@@ -1,5 +1,7 @@
 //! Who can move, and who waits for whom.
 
+use batman_frontend::ir::{Op, Waiting};
+
 use super::choices::Inputs;
 use super::components::components;
 use super::machine::{Blocker, Flow, Halt, Machine, Wait};
@@ -15,6 +17,8 @@ pub enum Ability {
     /// Perhaps only to fail or to exit.
     Moves,
     Waits(Wait),
+    /// It has no work, which is no deadlock.
+    Idles,
     Assumes,
     Sleeps,
 }
@@ -52,6 +56,7 @@ impl Census {
         match ability {
             Ability::Moves => self.can_move = true,
             Ability::Waits(wait) => self.waits.push((thread, wait)),
+            Ability::Idles => {}
             Ability::Assumes => self.assumes = true,
             Ability::Sleeps => self.sleeps = true,
         }
@@ -86,7 +91,10 @@ impl Census {
 impl Machine<'_> {
     /// How one way of the latest step counts.
     pub fn ability_shown(&self, result: Flow<()>) -> Ability {
+        let is_idle =
+            |wait: Wait| matches!(self.code.instructions[wait.pc as usize].source.op, Op::Await(.., Waiting::Idle));
         match (result, self.step.wait) {
+            (Err(Halt::Blocked), Some(wait)) if is_idle(wait) => Ability::Idles,
             (Err(Halt::Blocked), Some(wait)) => Ability::Waits(wait),
             (Ok(()), Some(wait)) if self.step.is_spurious => Ability::Waits(wait),
             (Err(Halt::Assumed), _) => Ability::Assumes,

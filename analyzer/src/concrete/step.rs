@@ -198,7 +198,7 @@ impl<'p> Machine<'p> {
             Action::Branch(condition, otherwise) => edge = if self.test(condition)? { edge } else { otherwise },
             Action::Assert(condition, check) => self.test(condition).and_then(|holds| self.assert(*check, holds))?,
             Action::Assume(condition) => self.test(condition)?.then_some(()).ok_or(Halt::Assumed)?,
-            Action::Await(condition) => {
+            Action::Await(condition, _) => {
                 self.test(condition)?.then_some(()).ok_or_else(|| self.block(Blocker::Condition))?
             }
             Action::Call { callee, arguments, dead, .. } => {

@@ -151,7 +151,7 @@ impl Store {
         }
     }
 
-    fn compact(&mut self, mark: Mark) {
+    pub(super) fn compact(&mut self, mark: Mark) {
         self.seen.resize(self.slots.len(), false);
         let mut recent = self.trail.split_off(mark.0);
         recent.retain(|(slot, _)| !std::mem::replace(&mut self.seen[*slot as usize], true));

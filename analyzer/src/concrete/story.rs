@@ -2,13 +2,14 @@
 
 use std::collections::BTreeMap;
 
-use batman_frontend::ir::{Copies, FunctionId, Int, Op, Scalar, Span, VariableId, Wakeup};
+use batman_frontend::ir::{CheckKind, Copies, FunctionId, Int, Op, Scalar, Span, VariableId, Wakeup};
 use rustc_hash::FxHashMap;
 
 use super::choices::Inputs;
 use super::code::Pc;
 use super::machine::{Blocker, Flow, Halt, Machine, Touch, Wait};
 use super::objects::Origin;
+use super::standstill::Waits;
 use super::store::Mark;
 use super::threads::Field;
 use super::trace::{Act, Player, Target, Trace};
@@ -39,22 +40,26 @@ pub enum Event {
     Unparked(Wakeup),
     Slept(i64),
     TimePassed(i64),
+    Remark(Pc, Value),
 }
 
 /// What an execution that was replayed shows.
 pub enum Evidence {
     Check(Schedule),
     Race(AccessPair, Race),
-    Deadlock(Schedule, Vec<Note>),
+    /// The notes name the threads that wait for ever.
+    Waits(Schedule, Vec<Note>),
 }
 
 /// The names of threads and locks, which come from the events of an execution.
 #[derive(Default)]
 pub struct Cast {
     threads: FxHashMap<ThreadId, String>,
-    copies: FxHashMap<FunctionId, u32>,
+    copies: FxHashMap<String, u32>,
     by_name: FxHashMap<String, ThreadId>,
     locks: BTreeMap<LocationId, Pc>,
+    /// How often each numbered remark was made about each subject.
+    remarks: FxHashMap<(String, Value), u64>,
 }
 
 impl Cast {
@@ -78,8 +83,9 @@ impl Cast {
             match *event {
                 Event::Locked(lock, pc) => drop(self.locks.insert(lock, pc)),
                 Event::Spawned(thread, function) if is_taken => {
-                    let copy = *self.copies.entry(function).and_modify(|copy| *copy += 1).or_insert(1);
-                    self.name(thread, format!("{}#{copy}", machine.program.functions[function].name));
+                    let name = &machine.program.functions[function].name;
+                    let copy = *self.copies.entry(name.clone()).and_modify(|copy| *copy += 1).or_insert(1);
+                    self.name(thread, format!("{name}#{copy}"));
                 }
                 _ => {}
             }
@@ -114,7 +120,7 @@ impl Cast {
                 format!("`{}`, held by {}", self.lock(machine, lock), holders.join(" and "))
             }
             (Blocker::Thread(other), _) => format!("`{}` to end", self.thread(other)),
-            (_, Op::Await(_, what) | Op::Park(_, what)) => what.to_string(),
+            (_, Op::Await(_, what, _) | Op::Park(_, what)) => what.to_string(),
             _ => "its next step to become possible".to_owned(),
         };
         Note {
@@ -123,7 +129,13 @@ impl Cast {
         }
     }
 
-    fn describe(&self, machine: &Machine, event: Event) -> Option<String> {
+    fn remark(&mut self, machine: &Machine, pc: Pc, subject: Value) -> Option<String> {
+        let Op::Library(remark) = &machine.code.instructions[pc as usize].source.op else { return None };
+        let count = self.remarks.entry((remark.name.to_string(), subject)).and_modify(|count| *count += 1).or_default();
+        Some(remark.name.replace("{#}", &count.to_string()))
+    }
+
+    fn describe(&mut self, machine: &Machine, event: Event) -> Option<String> {
         let cell = |location: LocationId, value| {
             let location = &machine.objects.locations[location];
             let (name, scalar) = machine.variable_part(location.object, location.offset)?;
@@ -136,6 +148,10 @@ impl Cast {
             }
             Event::Stored(location, value) => cell(location, value).map(|(name, value)| format!("{name} = {value}"))?,
             Event::Found(location, value) => cell(location, value).map(|(name, value)| format!("{name} is {value}"))?,
+            Event::Remark(pc, subject) => self.remark(machine, pc, subject)?,
+            Event::Locked(lock, _) | Event::Unlocked(lock) if self.lock(machine, lock) == Op::LIBRARY_LOCK => {
+                return None;
+            }
             Event::Locked(lock, _) => format!("locks `{}`", self.lock(machine, lock)),
             Event::Unlocked(lock) => format!("unlocks `{}`", self.lock(machine, lock)),
             Event::Spawned(thread, _) => format!("starts `{}`", self.thread(thread)),
@@ -251,12 +267,35 @@ impl<'m, 'p> Narrator<'m, 'p> {
             return Err(Halt::Misfit);
         }
         match target {
+            Target::Check(check) if self.machine.program.checks[check].kind == CheckKind::Event => {
+                let waits = self.machine.misses(check);
+                self.place_waiters(self.machine.program.checks[check].span, &waits);
+                Ok(self.blame(waits))
+            }
             Target::Check(_) => Ok(Evidence::Check(self.schedule)),
             Target::Race(pair) => self.race(pair).map(|race| Evidence::Race(pair, race)).ok_or(Halt::Misfit),
             Target::Deadlock => {
-                let waits = self.machine.deadlock().into_iter();
-                let notes = waits.map(|(thread, wait)| self.cast.describe_wait(self.machine, thread, wait)).collect();
-                Ok(Evidence::Deadlock(self.schedule, notes))
+                let waits = self.machine.waits_for_ever();
+                Ok(self.blame(waits))
+            }
+        }
+    }
+
+    fn blame(self, waits: Waits) -> Evidence {
+        let notes = waits.into_iter().map(|(thread, wait)| self.cast.describe_wait(self.machine, thread, wait));
+        Evidence::Waits(self.schedule, notes.collect())
+    }
+
+    /// Says, wherever the event is generated, where the threads were that wait for it in the end.
+    fn place_waiters(&mut self, generation: Span, waits: &Waits) {
+        for name in waits.iter().map(|(thread, _)| self.cast.thread(*thread)) {
+            let mut line = None;
+            for step in self.schedule.steps.iter_mut().filter(|step| !step.effects.is_empty()) {
+                if (step.span.file, step.span.line) == (generation.file, generation.line) && step.thread != name {
+                    let place = line.map_or("has not run yet".to_owned(), |line| format!("is at line {line}"));
+                    step.effects.push(format!("while `{name}` {place}"));
+                }
+                line = if step.thread == name { Some(step.span.line) } else { line };
             }
         }
     }
@@ -328,8 +367,11 @@ impl<'m, 'p> Narrator<'m, 'p> {
 
     fn record(&mut self, is_taken: bool, is_told: bool) {
         let events = self.cast.listen(self.machine, is_taken).into_iter();
-        let events = events.filter(|event| is_told && (is_taken || matches!(event, Event::Found(..))));
-        let effects: Vec<String> = events.filter_map(|event| self.cast.describe(self.machine, event)).collect();
+        // Remarks are counted even where they are not told.
+        let events = events.filter(|event| is_taken || matches!(event, Event::Found(..)));
+        let events = events.filter(|event| is_told || matches!(event, Event::Remark(..)));
+        let effects = events.filter_map(|event| self.cast.describe(self.machine, event));
+        let effects: Vec<String> = effects.filter(|_| is_told).collect();
         let left = if let Inputs::Given(values) = &self.machine.inputs { values.len() } else { 0 };
         let inputs: Vec<String> = self.untold.drain(left..).rev().map(|value| value.to_string()).collect();
         let entry = self.entry();

@@ -173,10 +173,12 @@ impl Machine<'_> {
         std::iter::successors(Some(top), |(frame, _)| self.threads.frames[*frame].caller)
     }
 
-    /// A step of a model is shown at the user's nearest call.
+    /// A step of a model is shown at the user's nearest call, or else where its thread was started.
     pub fn span_at(&self, frame: FrameId, pc: Pc) -> Span {
         let is_the_users = |frame: FrameId| !self.program.functions[self.threads.frames[frame].function].is_model;
-        let (_, pc) = self.stack((frame, pc)).find(|(frame, _)| is_the_users(*frame)).unwrap_or((frame, pc));
+        let is_shown =
+            |(frame, _): &(FrameId, Pc)| is_the_users(*frame) || self.threads.frames[*frame].caller.is_none();
+        let (_, pc) = self.stack((frame, pc)).find(is_shown).unwrap_or((frame, pc));
         self.code.instructions[pc as usize].source.span
     }
 

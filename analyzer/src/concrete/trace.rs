@@ -180,9 +180,9 @@ impl Player {
 
     pub fn has_shown(&self, machine: &mut Machine, target: Target) -> bool {
         match target {
-            Target::Check(check) => self.checks(machine).contains(&check),
+            Target::Check(check) => self.checks(machine).contains(&check) || !machine.misses(check).is_empty(),
             Target::Race(pair) => self.races().any(|[one, other]| AccessPair(one.1.access, other.1.access) == pair),
-            Target::Deadlock => !machine.deadlock().is_empty(),
+            Target::Deadlock => !machine.waits_for_ever().is_empty(),
         }
     }
 }

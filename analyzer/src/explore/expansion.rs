@@ -109,6 +109,11 @@ impl Expansion {
         true
     }
 
+    /// Whether an execution can be over in the state that was expanded last.
+    pub fn can_end(&self) -> bool {
+        self.census.assumes || self.turns.iter().any(|turn| turn.can_end)
+    }
+
     fn push(&mut self, context: &mut Context, act: Act) {
         let start = self.packed.len();
         context.machine.work += context.packer.pack(&context.machine.store, &mut self.packed);

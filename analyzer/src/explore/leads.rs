@@ -36,7 +36,10 @@ impl Agenda {
                     outcome.checks.insert(check, verdict);
                 }
                 (Evidence::Race(pair, race), _) => drop(outcome.races.insert(pair, race)),
-                (Evidence::Deadlock(schedule, notes), _) => {
+                (Evidence::Waits(schedule, notes), Target::Check(check)) => {
+                    outcome.checks.insert(check, Verdict::Violated { schedule: Some(schedule), notes });
+                }
+                (Evidence::Waits(schedule, notes), _) => {
                     outcome.deadlock = Some(Verdict::Violated { schedule: Some(schedule), notes });
                 }
                 (Evidence::Check(_), _) => {}

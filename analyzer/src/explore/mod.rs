@@ -1,6 +1,7 @@
 //! The explorer: a breadth-first search and random walks over concrete states, which share the budget.
 
 mod agenda;
+mod doom;
 mod expansion;
 mod interner;
 mod lasso;
@@ -229,6 +230,7 @@ impl<'p> Explorer<'p> {
         for &check in agenda.goals.checks.difference(&machine.unchecked) {
             let verdict = match machine.program.checks[check].kind {
                 CheckKind::LeadsTo => continue,
+                _ if agenda.doubtful.contains(&Target::Check(check)) => continue,
                 CheckKind::Reachable => Verdict::Violated { schedule: None, notes: Vec::new() },
                 _ => Verdict::Proved { reachable: machine.reached[check] || is_property(check), schedule: None },
             };

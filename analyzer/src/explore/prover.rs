@@ -3,7 +3,7 @@
 use batman_frontend::ir::Expr;
 
 use super::search::{Search, Settings};
-use super::{Agenda, SLICE, Slice};
+use super::{Agenda, SLICE, Slice, doom};
 use crate::budget::Stop;
 use crate::concrete::machine::{Gap, Machine};
 use crate::findings::Note;
@@ -68,6 +68,7 @@ impl<'p> Prover<'p> {
         let before = self.machine.work;
         let slice = Slice::new(&self.machine, stop, (self.work / 2).clamp(SLICE / 20, SLICE));
         self.search.advance(&mut self.machine, agenda, slice, &mut |_| {});
+        doom::examine(&mut self.search, &mut self.machine, agenda);
         self.work += self.machine.work - before + 1;
     }
 

@@ -3,6 +3,7 @@
 use batman_frontend::ir::Span;
 use rustc_hash::FxHashMap;
 
+use super::doom::WaitGraph;
 use super::expansion::{Context, Expansion};
 use super::interner::Interner;
 use super::lasso::Graph;
@@ -29,6 +30,7 @@ pub struct Search {
     /// The states below this one have been expanded.
     pub expanded: StateId,
     pub graph: Graph,
+    pub waits: WaitGraph,
     pub gap: Option<(Gap, Option<Span>)>,
     pub has_sampled: bool,
     pub work: u64,
@@ -46,6 +48,8 @@ pub struct States {
     arrivals: Vec<(StateId, u32)>,
     moves: Vec<Move>,
     move_numbers: FxHashMap<Move, u32>,
+    /// Those that the latest expansion led to.
+    successors: Vec<StateId>,
 }
 
 impl States {
@@ -55,6 +59,7 @@ impl States {
 
     pub fn add(&mut self, packed: &[u8], from: StateId, by: &Move) -> StateId {
         let state = self.packed.intern(packed);
+        self.successors.push(state);
         if state as usize == self.arrivals.len() {
             let by = self.number_move(by);
             self.arrivals.push((from, by));
@@ -97,6 +102,7 @@ impl Search {
             states,
             expanded: 0,
             graph: Graph::default(),
+            waits: WaitGraph::default(),
             gap: None,
             has_sampled: false,
             work: 0,
@@ -132,11 +138,14 @@ impl Search {
             if self.expanded > 0 {
                 visit(machine);
             }
+            let waits = machine.due_waits();
+            self.states.successors.clear();
             let Self { settings, states, graph, packer, expansion, .. } = self;
             let context = Context { machine, agenda, packer, states, settings: *settings, slice };
             if !expansion.expand(context, self.expanded, graph) {
                 break;
             }
+            self.waits.add(self.expanded, waits, &self.states.successors, self.expansion.can_end());
             self.expanded += 1;
         }
         self.packer.load(&mut machine.store, Packer::BLANK);

@@ -72,11 +72,9 @@ impl<'a> Transfer<'a> {
                 with(holds)
             }
             Op::Assume(condition) => with(self.test(values, condition).0),
-            Op::Await(condition, _) => {
+            Op::Await(condition, _, waiting) => {
                 let (holds, fails) = self.test(values, condition);
-                if !fails.is_empty() {
-                    self.note_wait(Awaited::Something);
-                }
+                fails.into_iter().for_each(|values| self.note_blocked(values, waiting));
                 with(holds)
             }
             Op::Call { callee, arguments, .. } => return self.call(point, state, callee, arguments),

@@ -1,7 +1,7 @@
 //! Locks, and the creation and the end of threads.
 
 use batman_domains::{Domain, Interval, Linear, Numeric};
-use batman_frontend::ir::{CheckId, Expr, LockMode, Place, Pointer};
+use batman_frontend::ir::{CheckId, Expr, LockMode, Place, Pointer, Waiting};
 use smallvec::smallvec;
 
 use super::locate::{Length, Site};
@@ -22,6 +22,22 @@ impl Transfer<'_> {
         if let (Some(log), Some((point, before))) = (&mut self.log, self.at) {
             let holding = before.control.held().map(|held| Held { depth: 1, is_new: false, ..held }).collect();
             log.waits.insert(Wait { point, holding, awaited });
+        }
+    }
+
+    /// In these states the thread is blocked in an `Await`, and for all that is known here it stays so.
+    pub(super) fn note_blocked(&mut self, values: Numeric, waiting: &Waiting) {
+        if !matches!(waiting, Waiting::Idle) {
+            self.note_wait(Awaited::Something);
+        }
+        let Waiting::Due { missed } = waiting else { return };
+        for (values, missed) in self.evaluate_number(values, missed) {
+            let sets = values.bounds(&missed);
+            let greatest = sets.high().and_then(|high| u64::try_from(high).ok()).unwrap_or(u64::MAX);
+            let may_have = |bit: u64| if sets.as_point().is_some() { greatest & bit != 0 } else { bit <= greatest };
+            for (check, _) in self.program.event_checks().filter(|(_, bit)| may_have(*bit)) {
+                self.note_check(Some(check), true);
+            }
         }
     }
 

@@ -20,7 +20,7 @@ pub enum Op {
     /// Goes on only when the condition holds. No state with a thread stuck here is a deadlock.
     Assume(Expr),
     /// Blocks until the condition holds. The text says what for, as in "a permit of `empty`".
-    Await(Expr, Arc<str>),
+    Await(Expr, Arc<str>, Waiting),
 
     /// The callee's `Return` writes `result`, which it evaluates in the caller's frame.
     Call {
@@ -107,6 +107,11 @@ pub enum Op {
     Unsupported(Arc<str>),
 }
 
+impl Op {
+    /// The name of a lock that the user does not know.
+    pub const LIBRARY_LOCK: &str = "a lock of the library";
+}
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub enum LockMode {
     /// Waits until nobody holds the lock, the running thread included.
@@ -115,6 +120,18 @@ pub enum LockMode {
     Recursive,
     /// Waits until nobody holds it other than shared. May be taken again.
     Shared,
+}
+
+/// What it means if an `Await` never ends.
+#[derive(Clone, Debug)]
+pub enum Waiting {
+    /// A deadlock, once nothing else moves.
+    Plain,
+    /// Nothing: the thread has no more work.
+    Idle,
+    /// A deadlock, even while others go on. It fails the checks that `missed` names, as a set of
+    /// [`Program::event_checks`](super::Program::event_checks).
+    Due { missed: Expr },
 }
 
 /// How a parked thread can leave its queue without a `Wake`.
@@ -188,7 +205,7 @@ pub struct LibraryCall {
     pub builtin: Option<Builtin>,
 }
 
-/// The C functions of these names, with their arguments in C's order.
+/// Unless they say otherwise, the C functions of these names, with their arguments in C's order.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Builtin {
     Printf,
@@ -205,4 +222,10 @@ pub enum Builtin {
     Strcat,
     Strchr,
     Atoi,
+    Sleep,
+    Usleep,
+    /// A schedule tells the call's name, in which `{#}` is how often it was told before with this argument.
+    Remark,
+    /// Gives 0. In a seeded run alone, if the first argument points to just an `int`, stores the second there and gives 1.
+    StoreNarrowly,
 }

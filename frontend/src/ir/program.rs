@@ -1,8 +1,8 @@
 //! A whole program: its files, functions and threads.
 
 use super::{
-    Access, AccessId, Check, CheckId, Expr, FileId, FunctionId, GroupId, LabelId, NodeId, Op, Property, Scalar, Table,
-    Variable, VariableId,
+    Access, AccessId, Check, CheckId, CheckKind, Expr, FileId, FunctionId, GroupId, LabelId, NodeId, Op, Property,
+    Scalar, Table, Variable, VariableId,
 };
 
 #[derive(Clone, Debug)]
@@ -42,6 +42,15 @@ impl Program {
             accesses: Table::default(),
             assumptions: Vec::new(),
         }
+    }
+
+    /// How many checks of kind `event` a program can have.
+    pub const MOST_EVENT_CHECKS: usize = 56;
+
+    /// Each check of kind `event`, with the bit that stands for it in a set of them.
+    pub fn event_checks(&self) -> impl Iterator<Item = (CheckId, u64)> {
+        let checks = self.checks.iter().filter(|(_, check)| check.kind == CheckKind::Event);
+        checks.map(|(id, _)| id).zip((0..Self::MOST_EVENT_CHECKS).map(|position| 1 << position))
     }
 }
 

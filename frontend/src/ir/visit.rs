@@ -1,6 +1,6 @@
 //! Walks over the parts of expressions and steps.
 
-use super::{Base, Expr, Extent, Node, NodeId, Op, Place, Pointer, Region};
+use super::{Base, Expr, Extent, Node, NodeId, Op, Place, Pointer, Region, Waiting};
 
 /// One direct operand of a step.
 #[derive(Clone, Copy, Debug)]
@@ -67,10 +67,11 @@ impl Op {
         };
         match self {
             Self::Skip | Self::Exit | Self::BeginAtomic | Self::EndAtomic | Self::Park(..) | Self::Unsupported(_) => {}
+            Self::Await(value, _, Waiting::Due { missed }) => values(&mut [value, missed].into_iter(), None),
             Self::Branch { condition: value, .. }
             | Self::Assert(value, _)
             | Self::Assume(value)
-            | Self::Await(value, _)
+            | Self::Await(value, ..)
             | Self::EndThread(value)
             | Self::Lock { lock: Pointer { value, .. }, .. }
             | Self::Unlock { lock: Pointer { value, .. }, .. }

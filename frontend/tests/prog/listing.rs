@@ -21,7 +21,7 @@ fn op(program: &Program, op: &Op) -> String {
         Op::Branch { condition, otherwise } => format!("if {} else {}", show(condition), otherwise.0),
         Op::Assert(condition, _) => format!("assert {}", show(condition)),
         Op::Assume(condition) => format!("assume {}", show(condition)),
-        Op::Await(condition, _) => format!("await {}", show(condition)),
+        Op::Await(condition, ..) => format!("await {}", show(condition)),
         Op::Call { callee, arguments, .. } => format!("call {}/{}", show(callee), arguments.len()),
         Op::Return(value) => value.as_ref().map_or("return".to_owned(), |value| format!("return {}", show(value))),
         Op::Lock { lock, .. } => format!("lock {}", show(&lock.value)),

@@ -166,6 +166,20 @@ impl<'a> Lowerer<'a> {
         Some(id)
     }
 
+    /// Points-to facts keep one set of callees for each call in a function, so copies of a model tell them apart.
+    pub(super) fn own_copy(&mut self, model: Expr, namesake: &Expr) -> Expr {
+        let is_model = |routine: &Routine| routine.id.is_some_and(|id| model == Expr::Function(id));
+        let routine = self.symbols.routines.iter().find(|(_, routine)| is_model(routine)).map(|(id, _)| id);
+        let (Some(routine), &Expr::Function(original), true) = (routine, &model, self.is_emitting()) else {
+            return model;
+        };
+        let namesake = if let Expr::Function(function) = namesake { *function } else { original };
+        let (name, span) = (self.program.functions[namesake].name.clone(), self.places.span(self.here));
+        let copy = self.program.functions.push(Function { name, span, ..self.program.functions[original].clone() });
+        self.jobs.push_back(Job::Define(routine, copy, self.here));
+        Expr::Function(copy)
+    }
+
     fn run(&mut self, job: Job) -> Outcome {
         match job {
             Job::Initialize(global, id) => {

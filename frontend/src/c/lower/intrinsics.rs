@@ -6,9 +6,10 @@ use super::conversion::{arbitrary, input};
 use super::expression::Syntax;
 use super::object::{Name, Operand, Root, Value};
 use super::{Lowerer, Outcome};
-use crate::c::types::{Kind, Type};
+use crate::c::types::{Kind, Rank, Type};
 use crate::ir::{
-    BinaryOp, CheckId, CheckKind, Contents, Expr, Extent, LockMode, NodeId, Op, Pointer, Scalar, Wakes, Wakeup,
+    BinaryOp, Builtin, CheckId, CheckKind, Contents, Expr, Extent, LibraryCall, LockMode, NodeId, Op, Place, Pointer,
+    Program, Scalar, Waiting, Wakes, Wakeup,
 };
 
 impl<'a> Lowerer<'a> {
@@ -22,6 +23,12 @@ impl<'a> Lowerer<'a> {
             ("__exit", []) => Op::Exit,
             ("__end_thread", [_]) => Op::EndThread(expr(0)),
             ("__assume", [_]) => Op::Assume(expr(0)),
+            ("__idle_until", [_]) => Op::Await(expr(0), "work".into(), Waiting::Idle),
+            ("__store_narrowly", [_, _]) => {
+                let (result, value) = self.result_place(&int);
+                self.emit(builtin_step(Builtin::StoreNarrowly, name, arguments, result));
+                return Ok(Some(value));
+            }
             ("__delay", [_]) => Op::Delay(expr(0)),
             ("__lock", [lock, mode]) => self.lock(lock, mode, None),
             ("__unlock", [lock]) => {
@@ -77,6 +84,7 @@ impl<'a> Lowerer<'a> {
                     ("__bytes_from", [_]) => Value::new(size, Expr::BytesFrom(Box::new(expr(0)))),
                     ("__input", [_, high]) => Value::new(high.ty.clone(), input(expr(0), expr(1))),
                     ("__users", [value]) => Value { site: Some(self.here), ..Value::new(value.ty.clone(), expr(0)) },
+                    ("__own_copy", [_, _]) => Value::new(pointer, self.own_copy(expr(0), &expr(1))),
                     ("__own", [value]) => Value::new(value.ty.clone(), expr(0)),
                     _ => return Ok(None),
                 }));
@@ -97,13 +105,29 @@ impl<'a> Lowerer<'a> {
             ("__unknown", [like]) => return Ok(Value::unknown(like.ty.clone(), &text).into()),
             ("__unsupported", []) => self.unsupported(&text),
             ("__assumption", _) => self.assume(text),
-            ("__await", [_, condition]) => self.emit(Op::Await(condition.expr.clone(), text.into())),
+            ("__await", [_, condition]) => self.emit(Op::Await(condition.expr.clone(), text.into(), Waiting::Plain)),
+            ("__await_due", [_, condition, missed]) => {
+                self.emit(Op::Await(condition.expr.clone(), text.into(), Waiting::Due { missed: missed.expr.clone() }));
+            }
+            ("__remark", [_]) => self.emit(builtin_step(Builtin::Remark, &text, &values, None)),
+            ("__event_check", [_]) => return Ok(self.event_check(&text).into()),
             ("__park", [_, wakeup]) => {
                 self.emit(Op::Park(choice(wakeup, &[Wakeup::Never, Wakeup::Spurious, Wakeup::Timeout]), text.into()));
             }
             _ => return self.refuse(format!("a model calls `{name}`, which is no intrinsic")),
         }
         Ok(Value::void().into())
+    }
+
+    /// Only a wait can fail the check. Its step here shows that it is reached.
+    fn event_check(&mut self, message: &str) -> Value {
+        let check = self.check(CheckKind::Event, self.here, message, &[]);
+        self.emit(Op::Assert(Expr::constant(1), check));
+        let bit = self.program.event_checks().find(|(known, _)| *known == check).map(|(_, bit)| bit);
+        if bit.is_none() {
+            self.unsupported(&format!("more than {} calls that generate an event", Program::MOST_EVENT_CHECKS));
+        }
+        Value::constant(self.model.integer(Rank::LongLong, false), bit.unwrap_or(0))
     }
 
     pub(super) fn try_lock(&mut self, arguments: &'a [Syntax], busy: NodeId) -> Outcome {
@@ -132,7 +156,7 @@ impl<'a> Lowerer<'a> {
     fn subject_name(&mut self, subject: &Value) -> Arc<str> {
         match subject.target_name() {
             Some(Name::Spelled(site) | Name::Pointee(site)) => self.places.spelling(site).into(),
-            _ => "a lock of the library".into(),
+            _ => Op::LIBRARY_LOCK.into(),
         }
     }
 
@@ -175,6 +199,18 @@ impl<'a> Lowerer<'a> {
         ranked.sort_by(|left, right| if constructs { left.cmp(right) } else { right.cmp(left) });
         ranked.into_iter().try_for_each(|(_, routine)| self.call_routine(routine, Vec::new()).map(drop))
     }
+}
+
+/// A step that touches no memory, and that only concrete execution makes something of.
+fn builtin_step(builtin: Builtin, name: &str, arguments: &[Value], result: Option<Place>) -> Op {
+    Op::Library(Box::new(LibraryCall {
+        name: name.into(),
+        arguments: arguments.iter().map(|argument| argument.expr.clone()).collect(),
+        reads: Vec::new(),
+        writes: Vec::new(),
+        returns: result.map(|place| (place, Expr::constant(0))),
+        builtin: Some(builtin),
+    }))
 }
 
 /// The option that a model's constant numbers.

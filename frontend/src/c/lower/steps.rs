@@ -192,7 +192,7 @@ fn each_part(op: &mut Op, visit: Visitor) {
         Op::Branch { condition: value, .. }
         | Op::Assert(value, _)
         | Op::Assume(value)
-        | Op::Await(value, _)
+        | Op::Await(value, ..)
         | Op::EndThread(value)
         | Op::Return(Some(value))
         | Op::Enqueue { queue: value, .. }

@@ -11,6 +11,10 @@
  *   __try_lock(lock, mode), only as a condition
  *   __enqueue(queue, is_ordered)  __wake(queue, which)  __is_first_in_queue()
  *   __park("what for", subject, wakeup)  __await("what for", subject, condition), where {} names the subject
+ *   __await_due("what for", subject, condition, missed)  __idle_until(condition), as `Waiting` in the IR explains
+ *   __event_check("what must hold", subject), which is its bit in `missed`  __remark("for the schedule", subject)
+ *   __own_copy(model, function), a copy of the model function with its own callees, under the other's name
+ *   __store_narrowly(pointer, value), as `Builtin` in the IR explains
  *   __spawn(&handle, function, argument)  __join(handle)  __join_pointer(handle)  __join_int(handle)
  *   __end_thread(result)  __self()
  *   __allocate(count, size, contents)  __copy(to, from, size)  __fill(to, byte, size)  __bytes_from(pointer)
@@ -44,6 +48,11 @@ inline int __outcome(void) {
 }
 
 inline void __read_time(void *time) { __read_bytes(time, 2 * sizeof(long)); }
+
+/* FairThreads programs from the days of 32 bits take a result in an `int`, which only `batman run` forgives. */
+inline void __store_result(void **result, void *value) {
+  if (!__mentions(ft_scheduler_create) || !__store_narrowly(result, value)) *result = value;
+}
 
 inline int __fail(int error) {
   if (__mentions(__errno_location)) __errno = error;

@@ -239,6 +239,8 @@ fn builtin(name: &str) -> Option<Builtin> {
         "strcat" => Builtin::Strcat,
         "strchr" => Builtin::Strchr,
         "atoi" => Builtin::Atoi,
+        "sleep" => Builtin::Sleep,
+        "usleep" => Builtin::Usleep,
         _ => return None,
     })
 }

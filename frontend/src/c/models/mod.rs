@@ -14,6 +14,10 @@ pub const SOURCE: &str = concat!(
     include_str!("locks.c"),
     include_str!("threads.c"),
     include_str!("c11.c"),
+    include_str!("fair/scheduler.c"),
+    include_str!("fair/threads.c"),
+    include_str!("fair/events.c"),
+    include_str!("fair/automata.c"),
 );
 
 /// The first function of the main thread.

@@ -72,7 +72,7 @@ inline int pthread_create(size_t *thread, void *attributes, void *function, void
 }
 
 inline int pthread_join(size_t thread, void **result) {
-  if (result) *result = __join_pointer(thread);
+  if (result) __store_result(result, __join_pointer(thread));
   else __join(thread);
   return 0;
 }
@@ -91,7 +91,13 @@ static _Thread_local unsigned __cleanup_handlers;
 inline void __pthread_register_cancel(void) { __cleanup_handlers++; }
 inline void __pthread_unregister_cancel(void) { __cleanup_handlers--; }
 
+/* A pointer, so that a program without fair threads does not load their model. */
+static _Thread_local void (*__before_thread_end)(void);
+
 inline void pthread_exit(void *result) {
+  if (__mentions(ft_thread_create, ft_thread_create_unlinked, ft_automaton_create) && __before_thread_end) {
+    __before_thread_end();
+  }
   if (__mentions(__pthread_register_cancel) && __cleanup_handlers) __unsupported("`pthread_exit` with a cleanup handler");
   if (__mentions(atexit)) __assumption("Exit handlers do not run when the last thread ends by `pthread_exit`.");
   if (HAS_KEY_DESTRUCTORS) __destroy_key_values();

@@ -8,7 +8,8 @@ use crate::c::{DataModel, Unit};
 use crate::{InputError, text_file};
 
 /// Headers that are found before the system's.
-const OWN_HEADERS: &[(&str, &str)] = &[("stdatomic.h", include_str!("../include/stdatomic.h"))];
+const OWN_HEADERS: &[(&str, &str)] =
+    &[("stdatomic.h", include_str!("../include/stdatomic.h")), ("fthread.h", include_str!("../include/fthread.h"))];
 
 /// The headers of 64-bit glibc serve 32-bit programs too, except for this list of what is not implemented.
 const STUBS_32: &str = "gnu/stubs-32.h";

@@ -4,7 +4,7 @@ use super::calls::Summary;
 use super::graph::{Edge, Graph};
 use super::names::{Role, Scope};
 use super::{Lowered, Lowerer};
-use crate::ir::{CheckKind, Expr, Function, FunctionId, LabelId, NodeId, Op, Span, VariableId};
+use crate::ir::{CheckKind, Expr, Function, FunctionId, LabelId, NodeId, Op, Span, VariableId, Waiting};
 use crate::prog::ast::{Block, Expression, ExpressionKind, Reference, Statement, StatementKind, Type};
 use crate::prog::syntax::excerpt;
 
@@ -132,7 +132,8 @@ impl<'a> Lowerer<'a> {
             ("skip", []) => Op::Skip,
             ("assume", [condition]) => Op::Assume(self.value_of_step(condition, Type::Bool)?),
             ("await", [condition]) => {
-                Op::Await(self.value_of_step(condition, Type::Bool)?, format!("`{}`", excerpt(condition.text)).into())
+                let reason = format!("`{}`", excerpt(condition.text));
+                Op::Await(self.value_of_step(condition, Type::Bool)?, reason.into(), Waiting::Plain)
             }
             ("assert", [condition]) => {
                 let check = self.add_check(CheckKind::Assert, span, excerpt(condition.text));

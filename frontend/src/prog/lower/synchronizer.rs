@@ -4,7 +4,7 @@ use super::expression::value_past_checks;
 use super::names::{Element, Role};
 use super::temporaries::Reuse;
 use super::{Lowered, Lowerer};
-use crate::ir::{BinaryOp, CheckKind, Comparison, Expr, Int, LockMode, Op, Pointer, Span, Wakes, Wakeup};
+use crate::ir::{BinaryOp, CheckKind, Comparison, Expr, Int, LockMode, Op, Pointer, Span, Waiting, Wakes, Wakeup};
 use crate::prog::ast::{Expression, ExpressionKind, Type};
 use crate::prog::syntax::excerpt;
 
@@ -157,9 +157,12 @@ impl<'a> Lowerer<'a> {
             self.suspends(keyword, "`acquire` of a fifo semaphore")?;
             self.step([Op::Enqueue { queue: element.address(), ordered: true }], span);
             let is_served = Expr::And(Box::new(Expr::IsFirstInQueue), Box::new(has_enough));
-            self.step([Op::Await(is_served, reason), Op::Wake(element.address(), Wakes::Myself), take], span);
+            self.step(
+                [Op::Await(is_served, reason, Waiting::Plain), Op::Wake(element.address(), Wakes::Myself), take],
+                span,
+            );
         } else {
-            self.step([Op::Await(has_enough, reason), take], span);
+            self.step([Op::Await(has_enough, reason, Waiting::Plain), take], span);
         }
         Ok(is_fifo)
     }
