@@ -21,6 +21,7 @@ impl Partition {
     }
 
     /// The least member of a place's class.
+    #[inline]
     pub fn leader(&mut self, place: usize) -> usize {
         let parents = &mut self.parents[..];
         let mut leader = place;
@@ -31,6 +32,7 @@ impl Partition {
         leader
     }
 
+    #[inline]
     pub fn unite(&mut self, a: usize, b: usize) {
         let (a, b) = (self.leader(a), self.leader(b));
         if a != b {

@@ -111,6 +111,7 @@ impl Range {
         self.interval().is_within(&other.interval())
     }
 
+    #[inline]
     pub fn join(&self, other: &Self) -> Self {
         match (self, other) {
             (Self::Words(a), Self::Words(b)) => Self::Words([a[0].max(b[0]), a[1].max(b[1])]),

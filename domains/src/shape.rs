@@ -62,6 +62,9 @@ pub(crate) trait Shape: Clone + PartialEq {
     /// The product of whole, disjoint parts, and of the ranges of the places that they leave.
     fn assemble(ranges: &[Range], parts: &[Part<Self>]) -> Outcome<Self>;
 
+    /// A cheaper product of whole, disjoint parts, which leaves the bounds on single places to the ranges.
+    fn assemble_relations(places: usize, parts: &[Part<Self>]) -> Outcome<Self>;
+
     /// Whether this holds all the points of disjoint parts and ranges. The parts may have further places.
     fn contains(&self, ranges: &[Range], parts: &[Part<Self>]) -> bool;
 
@@ -71,10 +74,10 @@ pub(crate) trait Shape: Clone + PartialEq {
     /// Adds an inequality or an equality with coprime coefficients. The region is left to be reduced.
     fn guard(region: &mut Region<Self>, constraint: &Constraint) -> Outcome;
 
-    /// Assigns to a place, and leaves its range as it was.
+    /// Assigns to a place a value that lies in `range`, and reduces the region.
     ///
     /// The place is unconstrained, unless `value` mentions it or the shape [overwrites](Self::OVERWRITES).
-    fn assign(region: &mut Region<Self>, target: usize, value: &Linear) -> Outcome;
+    fn assign(region: &mut Region<Self>, target: usize, value: &Linear, range: Range) -> Outcome;
 
     /// Adds the relations of a whole part.
     fn meet(&mut self, part: &Part<Self>) -> Outcome;
@@ -86,7 +89,7 @@ pub(crate) trait Shape: Clone + PartialEq {
     fn widen(old: &Region<Self>, new: &Region<Self>, ranges: Vec<Range>, thresholds: &Thresholds) -> Region<Self>;
 
     /// The relations among the `kept` places, which become the places from zero.
-    fn project(&self, kept: &[usize]) -> Self;
+    fn project(region: &Region<Self>, kept: &[usize]) -> Self;
 
     /// Unites the places that are related.
     fn link(region: &Region<Self>, partition: &mut Partition);

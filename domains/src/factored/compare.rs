@@ -7,6 +7,7 @@ use smallvec::SmallVec;
 use super::{Block, Dims, Entry, Factored};
 use crate::Dim;
 use crate::effort::interrupted;
+use crate::range::Range;
 use crate::shape::Shape;
 
 /// Dimensions that are whole blocks in each of two values.
@@ -27,7 +28,7 @@ impl<S: Shape> Factored<S> {
             (Entry::Leader(block), Some(Entry::Leader(own))) if Arc::ptr_eq(block, own) => true,
             (Entry::Leader(block), _) => {
                 blocks.push(block);
-                self.ranges(&block.dims).zip(&block.region.ranges).all(|(inner, outer)| inner.is_within(outer))
+                self.has_ranges_of(block)
             }
             (Entry::Member { .. }, _) => true,
         });
@@ -36,8 +37,20 @@ impl<S: Shape> Factored<S> {
 
     /// Inclusion on a group.
     pub(super) fn is_within_on(&self, other: &Self, dims: &[Dim]) -> bool {
+        if let Some(block) = other.block_of_all(dims) {
+            return self.has_ranges_of(block) && self.satisfies(block);
+        }
         self.ranges(dims).zip(other.ranges(dims)).all(|(inner, outer)| inner.is_within(outer))
             && other.blocks(dims).into_iter().all(|block| self.satisfies(block))
+    }
+
+    /// Whether the ranges of a block hold.
+    fn has_ranges_of(&self, block: &Block<S>) -> bool {
+        let is_within = |(inner, outer): (&Range, &Range)| inner.is_within(outer);
+        match self.block_of_all(&block.dims) {
+            Some(own) => own.region.ranges.iter().zip(&block.region.ranges).all(is_within),
+            None => self.ranges(&block.dims).zip(&block.region.ranges).all(is_within),
+        }
     }
 
     /// Whether this value has a block with the same relations, whatever its ranges.

@@ -61,7 +61,10 @@ impl<S: Shape> Factored<S> {
             let ranges = self.ranges(&block.dims).cloned().collect();
             return self.reduce_and_store(&block.dims, Region { shape: block.region.shape.clone(), ranges });
         }
-        let outcome = self.modify(block.dims.iter().copied(), |region, dims| region.shape.meet(&block.as_part(dims)));
+        let outcome = self.modify(block.dims.iter().copied(), |region, dims| {
+            region.shape.meet(&block.as_part(dims))?;
+            S::reduce(region)
+        });
         if outcome != Err(Failure::TooBig) {
             reduced.extend(leaders);
             return outcome;

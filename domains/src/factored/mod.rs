@@ -12,7 +12,7 @@ mod widening;
 use std::borrow::Cow;
 use std::sync::Arc;
 
-use smallvec::SmallVec;
+use smallvec::{SmallVec, smallvec};
 
 pub(crate) use self::join::Discovery;
 use crate::dim_map::DimMap;
@@ -147,7 +147,7 @@ impl<S: Shape> Factored<S> {
 
     /// The block that has just these dimensions, in this order.
     fn block_of_all(&self, dims: &[Dim]) -> Option<&Arc<Block<S>>> {
-        self.block_led_by(dims[0]).filter(|block| *block.dims == *dims)
+        self.block_led_by(*dims.first()?).filter(|block| *block.dims == *dims)
     }
 
     /// Runs a step that is not defined on bottom, and that fails only by finding the value empty.
@@ -181,6 +181,9 @@ impl<S: Shape> Factored<S> {
 
     /// The blocks that hold any of `dims`, each once.
     fn blocks(&self, dims: &[Dim]) -> SmallVec<[&Arc<Block<S>>; 4]> {
+        if let Some(block) = self.block_of_all(dims) {
+            return smallvec![block];
+        }
         let mut blocks = SmallVec::<[&Arc<Block<S>>; 4]>::new();
         for block in self.seats(dims).filter_map(|(_, seat)| Some(seat?.0)) {
             if !blocks.iter().rev().any(|seen| Arc::ptr_eq(seen, block)) {
@@ -240,7 +243,7 @@ impl<S: Shape> Factored<S> {
         Ok(Cow::Owned(Region { shape: S::assemble(&ranges, &self.parts(dims))?, ranges }))
     }
 
-    /// Applies `change` to one region that holds `dims`. On failure the value stays as it was.
+    /// Applies `change`, which also reduces, to one region that holds `dims`. On failure the value stays as it was.
     fn modify(
         &mut self,
         dims: impl IntoIterator<Item = Dim>,
@@ -249,7 +252,8 @@ impl<S: Shape> Factored<S> {
         let dims = self.with_related(dims);
         let mut region = self.gather(&dims)?.into_owned();
         change(&mut region, &dims)?;
-        self.reduce_and_store(&dims, region)
+        self.store(&dims, region);
+        Ok(())
     }
 
     /// Tightens the block of `dim`, if it has one, after a change to its ranges.

@@ -43,14 +43,14 @@ impl<S: Shape> Factored<S> {
     /// Replaces a block by its projection. Only the entries of the kept dimensions are written.
     fn store_projection(&mut self, block: &Block<S>, is_kept: impl Fn(Dim) -> bool) {
         let places: Places = (0..block.dims.len()).filter(|place| is_kept(block.dims[*place])).collect();
-        let Region { shape, ranges } = &block.region;
+        let ranges = &block.region.ranges;
         match places[..] {
             [] => {}
             [place] => self.put_alone(block.dims[place], ranges[place].clone()),
             _ => {
                 let dims: Dims = places.iter().map(|place| block.dims[*place]).collect();
                 let ranges = places.iter().map(|place| ranges[*place].clone()).collect();
-                self.store(&dims, Region { shape: shape.project(&places), ranges });
+                self.store(&dims, Region { shape: S::project(&block.region, &places), ranges });
             }
         }
     }

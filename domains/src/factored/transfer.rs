@@ -90,7 +90,8 @@ impl<S: Shape> Factored<S> {
         }
         let dims: Dims = constraint.form.dims().collect();
         let relate = |region: &mut Region<S>, dims: &[Dim]| {
-            S::guard(region, &Constraint { form: in_places(&constraint.form, dims), relation })
+            S::guard(region, &Constraint { form: in_places(&constraint.form, dims), relation })?;
+            S::reduce(region)
         };
         match dims.len() {
             0 => Err(Failure::Empty),
@@ -144,9 +145,7 @@ impl<S: Shape> Factored<S> {
         }
         let outcome = self.modify_or_simplify(&dims, |region, dims| {
             let place = place_of(dims, target).expect("the target was gathered");
-            S::assign(region, place, &in_places(&value, dims))?;
-            region.ranges[place] = Range::of(&range)?;
-            Ok(())
+            S::assign(region, place, &in_places(&value, dims), Range::of(&range)?)
         });
         if outcome == Err(Failure::TooBig) { self.set(target, &range) } else { outcome }
     }
@@ -161,13 +160,18 @@ impl<S: Shape> Factored<S> {
         Linear::from_terms(variable.cloned(), Int::ZERO).plus(offset)
     }
 
-    /// Modifies a region; if that is too big, gives up its most complex relations to make room.
+    /// Modifies a region; if that is too big, leaves its bounds to the ranges, or else gives up its most complex
+    /// relations.
     fn modify_or_simplify(&mut self, dims: &[Dim], change: impl Fn(&mut Region<S>, &[Dim]) -> Outcome) -> Outcome {
         let outcome = self.modify(dims.iter().copied(), &change);
         if outcome != Err(Failure::TooBig) || !self.is_relational || interrupted() {
             return outcome;
         }
         note_weakening();
+        match self.modify_relations(dims, &change) {
+            Err(Failure::TooBig) => {}
+            outcome => return outcome,
+        }
         let mut simpler = None;
         for block in self.blocks(dims) {
             if let Some(shape) = block.region.shape.simplified() {
@@ -179,5 +183,16 @@ impl<S: Shape> Factored<S> {
         simpler.modify(dims.iter().copied(), change)?;
         *self = simpler;
         Ok(())
+    }
+
+    /// Like [`Self::modify`], on a shape that lacks the bounds.
+    fn modify_relations(&mut self, dims: &[Dim], change: impl Fn(&mut Region<S>, &[Dim]) -> Outcome) -> Outcome {
+        let dims = self.with_related(dims.iter().copied());
+        if dims.len() > S::MAX_PLACES {
+            return Err(Failure::TooBig);
+        }
+        let shape = S::assemble_relations(dims.len(), &self.parts(&dims))?;
+        let mut region = Region { shape, ranges: self.ranges(&dims).cloned().collect() };
+        change(&mut region, &dims).map(|()| self.store(&dims, region))
     }
 }

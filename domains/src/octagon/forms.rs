@@ -8,7 +8,7 @@ use super::{Octagon, literal_form, sign};
 use crate::effort::{charge, interrupted};
 use crate::integer::{floor_div, is_negative, magnitude, tighter};
 use crate::range::{INFINITY, LIMIT, Range, word_of};
-use crate::shape::{Failure, Outcome, Region};
+use crate::shape::{Failure, Outcome, Region, Shape};
 use crate::{Dim, Int, Linear};
 
 /// Up to this many terms every way to pair them is tried; longer forms are paired greedily.
@@ -119,7 +119,7 @@ pub(super) fn guard(region: &mut Region<Octagon>, form: &Linear) -> Outcome {
     if is_changed { region.shape.0.close(form.dims().map(Dim::place)) } else { Ok(()) }
 }
 
-pub(super) fn assign(region: &mut Region<Octagon>, target: usize, value: &Linear) -> Outcome {
+pub(super) fn assign(region: &mut Region<Octagon>, target: usize, value: &Linear, range: Range) -> Outcome {
     let is_copy = matches!(value.terms(), [(_, weight)] if magnitude(weight).is_one());
     let line_of =
         |value: &Linear| if is_copy { copied_line(region, value) } else { derived_line(region, target, value) };
@@ -134,11 +134,13 @@ pub(super) fn assign(region: &mut Region<Octagon>, target: usize, value: &Linear
     let literals = region.shape.0.literals();
     let mut cells = region.shape.0.cells();
     for ((literal, line), double) in (2 * target..).zip(lines).zip(doubles) {
-        line.bounds()[..literals].iter().enumerate().for_each(|(other, bound)| cells.set(literal, other, *bound));
+        cells.set_line(literal, &line.bounds()[..literals]);
         cells.set(literal, literal, double);
         cells.set(literal, literal ^ 1, 0);
     }
-    if is_copy { Ok(()) } else { region.shape.0.close([target]) }
+    region.ranges[target] = range;
+    // A copy is as tight as its source.
+    if is_copy { Ok(()) } else { region.shape.0.close([target]).and_then(|()| Octagon::reduce(region)) }
 }
 
 /// The bounds on a literal plus a constant, added to each literal.

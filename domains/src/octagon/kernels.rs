@@ -39,6 +39,19 @@ fn lanes(value: impl Fn(usize) -> i64) -> Lanes {
     [value(0), value(1), value(2), value(3), value(4), value(5), value(6), value(7)]
 }
 
+#[inline(always)]
+fn relax_rows_with(entries: &mut [Lanes], rows: [&[i64]; 2], columns: [&[Lanes]; 2], finish: impl Fn(i64) -> i64) {
+    let [plus, minus] = columns;
+    for (i, (&to_plus, &to_minus)) in rows[0].iter().zip(rows[1]).enumerate() {
+        if to_plus.min(to_minus) == INFINITY {
+            continue;
+        }
+        for ((entry, plus), minus) in entries[row_span(i)].iter_mut().zip(plus).zip(minus) {
+            *entry = lanes(|k| finish((to_plus + minus[k]).min(to_minus + plus[k])).min(entry[k]));
+        }
+    }
+}
+
 /// Defines each function twice: as it stands in `portable`, and here with the choice of instructions.
 macro_rules! kernels {
     ($($(#[$doc:meta])* fn $name:ident($($argument:ident: $type:ty),*) $(-> $result:ty)? $body:block)*) => {
@@ -59,14 +72,17 @@ macro_rules! kernels {
 kernels! {
     /// Lowers each entry `(i, j)` to `rows[0][i] + columns[1][j]` and to `rows[1][i] + columns[0][j]`.
     fn relax_rows(entries: &mut [Lanes], rows: [&[i64]; 2], columns: [&[Lanes]; 2]) {
-        let [plus, minus] = columns;
-        for (i, (&to_plus, &to_minus)) in rows[0].iter().zip(rows[1]).enumerate() {
-            if to_plus.min(to_minus) == INFINITY {
-                continue;
-            }
-            for ((entry, plus), minus) in entries[row_span(i)].iter_mut().zip(plus).zip(minus) {
-                *entry = lanes(|k| saturated((to_plus + minus[k]).min(to_minus + plus[k])).min(entry[k]));
-            }
+        relax_rows_with(entries, rows, columns, saturated);
+    }
+
+    /// [`relax_rows`] in half the instructions. The entries must be [saturated](saturate) before they are added again.
+    fn relax_rows_roughly(entries: &mut [Lanes], rows: [&[i64]; 2], columns: [&[Lanes]; 2]) {
+        relax_rows_with(entries, rows, columns, |sum| sum);
+    }
+
+    fn saturate(entries: &mut [Lanes]) {
+        for entry in entries {
+            *entry = lanes(|k| saturated(entry[k]));
         }
     }
 
@@ -107,12 +123,12 @@ kernels! {
 
     /// The greater of the tight entries of two matrices.
     fn join(literals: usize, a: Bounded, b: Bounded) -> Vec<Lanes> {
-        let mut joined = Vec::with_capacity(a.entries.len());
+        let mut joined = a.entries.to_vec();
         for i in 0..literals {
             let (own_a, own_b) = (a.unary.as_flattened()[i], b.unary.as_flattened()[i]);
-            let rows = a.entries[row_span(i)].iter().zip(a.unary).zip(b.entries[row_span(i)].iter().zip(b.unary));
+            let rows = joined[row_span(i)].iter_mut().zip(a.unary).zip(b.entries[row_span(i)].iter().zip(b.unary));
             for ((a, unary_a), (b, unary_b)) in rows {
-                joined.push(lanes(|k| saturated(a[k].min(own_a + unary_a[k]).max(b[k].min(own_b + unary_b[k])))));
+                *a = lanes(|k| saturated(a[k].min(own_a + unary_a[k]).max(b[k].min(own_b + unary_b[k]))));
             }
         }
         joined
@@ -168,6 +184,10 @@ mod tests {
                 after(&a, |a| relax_rows(a, rows, [&x, &y])),
                 after(&a, |a| portable::relax_rows(a, rows, [&x, &y]))
             );
+            let rough = after(&a, |a| relax_rows_roughly(a, rows, [&x, &y]));
+            assert_eq!(rough, after(&a, |a| portable::relax_rows_roughly(a, rows, [&x, &y])));
+            assert_eq!(after(&rough, saturate), after(&rough, portable::saturate));
+            assert_eq!(after(&rough, saturate), after(&a, |a| relax_rows(a, rows, [&x, &y])));
             assert_eq!(after(&x, |x| relax_line(x, -7, &y)), after(&x, |x| portable::relax_line(x, -7, &y)));
             assert_eq!(
                 after(&x, |x| least_sums(x, size, &a, &y)),

@@ -96,6 +96,7 @@ impl Matrix {
         charge(2 + self.literals / 4 + self.entries.len() / 8);
     }
 
+    #[inline]
     pub fn get(&self, i: usize, j: usize) -> i64 {
         self.entries.as_flattened()[index(i, j)]
     }
@@ -162,8 +163,13 @@ impl Matrix {
     ///
     /// So after some entries of a closed matrix are lowered, their places are enough.
     pub fn close(&mut self, pivots: impl IntoIterator<Item = usize>) -> Outcome {
+        let mut pivots = pivots.into_iter().peekable();
+        if pivots.peek().is_none() {
+            return Ok(());
+        }
         let mut lines = [(); 2].map(|()| Line::unbounded(self.literals));
-        pivots.into_iter().take_while(|_| !interrupted()).for_each(|place| self.pivot(place, &mut lines));
+        pivots.take_while(|_| !interrupted()).for_each(|place| self.pivot(place, &mut lines));
+        kernels::saturate(self.cells().0);
         self.check_cycles()
     }
 
@@ -172,13 +178,17 @@ impl Matrix {
         if has_negative_cycle { Err(Failure::Empty) } else { Ok(()) }
     }
 
-    /// One step of Floyd and Warshall's algorithm, for both literals of a place.
+    /// One step of Floyd and Warshall's algorithm, for both literals of a place. It leaves entries unsaturated.
     fn pivot(&mut self, place: usize, [plus, minus]: &mut [Line; 2]) {
-        self.read_line(2 * place, plus);
-        self.read_line(2 * place + 1, minus);
-        plus.relax(self.get(2 * place, 2 * place), minus);
-        minus.relax(self.get(2 * place + 1, 2 * place + 1), plus);
-        self.relax_rows([plus, minus], [plus, minus]);
+        for (literal, line) in [(2 * place, &mut *plus), (2 * place + 1, &mut *minus)] {
+            self.read_line(literal, line);
+            kernels::saturate(&mut line.0);
+        }
+        plus.relax(plus.bounds()[2 * place], minus);
+        minus.relax(minus.bounds()[2 * place + 1], plus);
+        self.charge_pass();
+        let rows = [&*plus, &*minus].map(|line| &line.bounds()[..self.literals]);
+        kernels::relax_rows_roughly(self.cells().0, rows, [plus.groups(), minus.groups()]);
     }
 
     /// Lowers the entry of two literals of different places, and keeps the matrix closed, in one pass (Chawdhary,
@@ -198,25 +208,35 @@ impl Matrix {
             let gains = (*plus < *with_x) | (add(*less, bound) < *with_y);
             (*with_x, *with_y) = if gains { (*plus, *less) } else { (INFINITY, INFINITY) };
         }
-        self.relax_rows([&row_plus, &row_less], [&plus_x, &less_x]);
+        charge(5 + self.literals / 2 + self.entries.len() / 6);
+        let rows = [&row_plus, &row_less].map(|line| &line.bounds()[..self.literals]);
+        kernels::relax_rows(self.cells().0, rows, [plus_x.groups(), less_x.groups()]);
         self.check_cycles()
-    }
-
-    fn relax_rows(&mut self, rows: [&Line; 2], columns: [&Line; 2]) {
-        let literals = self.literals;
-        charge(5 + literals / 2 + self.entries.len() / 6);
-        kernels::relax_rows(self.cells().0, rows.map(|line| &line.bounds()[..literals]), columns.map(Line::groups));
     }
 }
 
 pub(super) struct Cells<'a>(&'a mut [Lanes]);
 
 impl Cells<'_> {
+    #[inline]
     pub fn set(&mut self, i: usize, j: usize, bound: i64) {
         let entries = self.0.as_flattened_mut();
         entries[index(i, j)] = bound;
         if i / LANES == j / LANES {
             entries[LANES * row_start(i.min(j)) + i.max(j)] = bound;
+        }
+    }
+
+    /// Gives a literal these entries with the literals from zero.
+    pub fn set_line(&mut self, i: usize, bounds: &[i64]) {
+        let row = self.0[row_span(i)].as_flattened_mut();
+        let stored = row.len().min(bounds.len());
+        row[..stored].copy_from_slice(&bounds[..stored]);
+        let (entries, first) = (self.0.as_flattened_mut(), i - i % LANES);
+        let mut at = LANES * row_start(first) + i;
+        for (j, bound) in bounds.iter().enumerate().skip(first) {
+            entries[at] = *bound;
+            at += (j | (LANES - 1)) + 1;
         }
     }
 

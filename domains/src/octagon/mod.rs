@@ -86,7 +86,11 @@ impl Shape for Octagon {
     }
 
     fn assemble(ranges: &[Range], parts: &[Part<Self>]) -> Outcome<Self> {
-        Ok(Self(product(ranges.len(), parts).into_owned()))
+        Self::assemble_relations(ranges.len(), parts)
+    }
+
+    fn assemble_relations(places: usize, parts: &[Part<Self>]) -> Outcome<Self> {
+        Ok(Self(product(places, parts).into_owned()))
     }
 
     fn contains(&self, ranges: &[Range], parts: &[Part<Self>]) -> bool {
@@ -102,8 +106,8 @@ impl Shape for Octagon {
         constraint.sides().try_for_each(|side| forms::guard(region, &side))
     }
 
-    fn assign(region: &mut Region<Self>, target: usize, value: &Linear) -> Outcome {
-        forms::assign(region, target, value)
+    fn assign(region: &mut Region<Self>, target: usize, value: &Linear, range: Range) -> Outcome {
+        forms::assign(region, target, value, range)
     }
 
     fn meet(&mut self, part: &Part<Self>) -> Outcome {
@@ -138,9 +142,8 @@ impl Shape for Octagon {
         }
     }
 
-    fn project(&self, kept: &[usize]) -> Self {
-        let places: SmallVec<[_; 8]> = kept.iter().copied().zip(0..).collect();
-        Self(product(kept.len(), &[Part { shape: self, places }]).into_owned())
+    fn project(region: &Region<Self>, kept: &[usize]) -> Self {
+        region.shape.factor(kept)
     }
 
     fn link(region: &Region<Self>, partition: &mut Partition) {
@@ -169,7 +172,8 @@ impl Shape for Octagon {
     }
 
     fn factor(&self, kept: &[usize]) -> Self {
-        self.project(kept)
+        let places: SmallVec<[_; 8]> = kept.iter().copied().zip(0..).collect();
+        Self(product(kept.len(), &[Part { shape: self, places }]).into_owned())
     }
 
     fn simplified(&self) -> Option<Self> {

@@ -56,6 +56,7 @@ impl Unary {
     }
 
     /// The entry that the ranges imply.
+    #[inline]
     pub fn entry(&self, i: usize, j: usize) -> i64 {
         match &self.exact {
             None => add(self.words.bounds()[i], self.words.bounds()[j]),

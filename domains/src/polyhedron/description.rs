@@ -16,6 +16,8 @@ pub(super) struct Description {
     /// Each row's product with `(1, x)` is zero, or at least zero. They include `1 >= 0` where it is a facet.
     pub constraints: System,
     pub generators: System,
+    /// Whether bounds that would multiply the generators may have been left to the ranges alone.
+    pub lacks_bounds: bool,
 }
 
 /// A rational number with a positive denominator.
@@ -60,13 +62,14 @@ impl Description {
             width,
             constraints: System { lines: Vec::new(), rays: origin.clone() },
             generators: System { lines, rays: origin },
+            lacks_bounds: false,
         }
     }
 
     /// The one point that is zero everywhere, as the start of a product. It has no constraint yet.
     pub fn empty_product(width: usize) -> Self {
         let generators = System { lines: Vec::new(), rays: vec![Row::unit(width, 0)] };
-        Self { width, constraints: System::default(), generators }
+        Self { width, constraints: System::default(), generators, lacks_bounds: false }
     }
 
     /// Multiplies by a factor on other columns. [`Self::restore_positivity`] completes the product.
@@ -138,13 +141,13 @@ impl Description {
 
     pub fn with_constraints(&self, added: &System, excess: Excess) -> Outcome<Self> {
         let (constraints, generators) = refine(&self.constraints, &self.generators, added, excess)?;
-        let result = Self { width: self.width, constraints, generators };
+        let result = Self { constraints, generators, ..*self };
         if result.vertex_count() == 0 { Err(Failure::Empty) } else { result.within_limits() }
     }
 
     pub fn with_generators(&self, added: &System) -> Outcome<Self> {
         let (generators, constraints) = refine(&self.generators, &self.constraints, added, Excess::Fail)?;
-        let mut result = Self { width: self.width, constraints, generators };
+        let mut result = Self { constraints, generators, ..*self };
         result.constraints.normalise();
         result.within_limits()
     }
@@ -154,9 +157,9 @@ impl Description {
         if fits(&self.constraints) && fits(&self.generators) { Ok(self) } else { Err(Failure::TooBig) }
     }
 
-    /// The polyhedron of as many of some satisfiable constraints as fit, earlier ones first.
-    pub fn weakly_from(width: usize, constraints: &System) -> Self {
-        let universe = Self::universe(width);
+    /// Its replacement by as many of some satisfiable constraints as fit, earlier ones first.
+    pub fn rebuilt_from(&self, constraints: &System) -> Self {
+        let universe = Self { lacks_bounds: self.lacks_bounds, ..Self::universe(self.width) };
         universe.with_constraints(constraints, Excess::Skip).unwrap_or(universe)
     }
 
@@ -237,7 +240,7 @@ impl Description {
         });
         generators.normalise();
         constraints.normalise();
-        Self { width: self.width, constraints, generators }.within_limits()
+        Self { constraints, generators, ..*self }.within_limits()
     }
 
     /// The polyhedron on the `kept` places, which no constraint ties to any other.
@@ -248,7 +251,7 @@ impl Description {
         constraints.lines.retain(|row| row.support().next().is_some());
         let mut generators = self.generators.map(|row| row.moved(width, columns()).primitive());
         generators.normalise();
-        let mut factor = Self { width, constraints, generators };
+        let mut factor = Self { width, constraints, generators, ..*self };
         factor.restore_positivity();
         factor
     }

@@ -4,6 +4,8 @@
 
 mod cone;
 mod description;
+mod linear_program;
+mod reduction;
 mod row;
 mod widening;
 
@@ -13,14 +15,14 @@ use self::cone::{Excess, System};
 use self::description::{Description, SIGNS, bound_row};
 use self::row::Row;
 use crate::effort::{charge, note_weakening};
-use crate::integer::{gcd, magnitude, tighter};
+use crate::integer::{magnitude, tighter};
 use crate::partition::Partition;
-use crate::range::{INFINITY, Range};
+use crate::range::{INFINITY, Range, TOP};
 use crate::shape::{Failure, Outcome, Part, Region, Shape, upper_by_ranges};
 use crate::{Constraint, Dim, Int, Linear, Relation, Thresholds};
 
-/// Each cut by a rounded bound can make other bounds fractional, so the rounds are limited.
-const ROUNDING_ROUNDS: usize = 3;
+/// Beyond this many inequalities, giving up the bounds alone would not leave few generators.
+const MAX_RELATIONS_WITHOUT_BOUNDS: usize = 16;
 /// A hull keeps no new inequality with a larger coefficient. Such facets only connect far corners.
 const MAX_HULL_COEFFICIENT: u32 = 1 << 16;
 /// A hull keeps at most this many of its facets, the simplest ones.
@@ -87,28 +89,6 @@ impl Polyhedron {
         *self = self.0.with_constraints(constraints, excess)?.into();
         Ok(())
     }
-
-    /// Narrows the ranges to the polyhedron, and returns the bounds that would narrow it to them.
-    fn exchange_bounds(&self, ranges: &mut [Range]) -> Outcome<Vec<Row>> {
-        let mut cuts = Vec::new();
-        for (column, range) in (1..).zip(ranges).filter(|(column, range)| !self.0.spans(*column, range)) {
-            for sign in &SIGNS {
-                let extent = self.0.extent(column, sign);
-                if let Some(extent) = &extent {
-                    range.confine(&Range::solving(sign, extent.floor()))?;
-                }
-                let bound = range.upper_times(sign).filter(|bound| extent.is_none_or(|extent| extent.ceil() > *bound));
-                cuts.extend(bound.map(|bound| bound_row(self.0.width, column, sign, bound)));
-            }
-        }
-        Ok(cuts)
-    }
-
-    fn has_unsolvable_equality(&self) -> bool {
-        let has_unit = |row: &Row| row.words().is_some_and(|words| words[1..].iter().any(|word| word.abs() == 1));
-        let divides = |row: &Row| gcd(&row.values().skip(1).collect::<Vec<_>>()) > Int::ONE;
-        self.0.constraints.lines.iter().any(|row| !has_unit(row) && divides(row))
-    }
 }
 
 impl Shape for Polyhedron {
@@ -131,11 +111,23 @@ impl Shape for Polyhedron {
             }
         }
         for part in parts {
-            let Description { constraints, generators, .. } = &*part.shape.0;
+            let Description { constraints, generators, lacks_bounds, .. } = &*part.shape.0;
+            product.lacks_bounds |= lacks_bounds;
             product.multiply(embedded(constraints, part, width), embedded(generators, part, width))?;
         }
         product.restore_positivity();
         Ok(product.into())
+    }
+
+    fn assemble_relations(places: usize, parts: &[Part<Self>]) -> Outcome<Self> {
+        let mut relations = System::default();
+        parts.iter().for_each(|part| relations.extend(embedded(&part.shape.0.constraints, part, places + 1)));
+        relations.rays.retain(|row| row.support().nth(1).is_some());
+        if relations.rays.len() > MAX_RELATIONS_WITHOUT_BOUNDS {
+            return Err(Failure::TooBig);
+        }
+        let universe = Description { lacks_bounds: true, ..Description::universe(places + 1) };
+        Ok(universe.with_constraints(&relations, Excess::Fail)?.into())
     }
 
     fn contains(&self, ranges: &[Range], parts: &[Part<Self>]) -> bool {
@@ -144,9 +136,10 @@ impl Shape for Polyhedron {
             charge(10 + 10 * rest.terms().len());
             let mut sum = Int::ZERO;
             for part in parts {
-                let seen = |own: usize| part.places.iter().find(|pair| pair.0 == own).map_or(0, |pair| pair.1);
+                let seen =
+                    |own: usize| part.places.iter().find(|pair| pair.0 == own).map_or(&TOP, |pair| &ranges[pair.1]);
                 let own = |dim: Dim| part.places.iter().find(|pair| pair.1 == dim.place()).map(|pair| Dim::at(pair.0));
-                sum += part.shape.upper(&rest.renamed(own), |own| &ranges[seen(own)])? - rest.offset();
+                sum += part.shape.upper(&rest.renamed(own), seen)? - rest.offset();
                 rest = rest.renamed(|dim| own(dim).is_none().then_some(dim));
             }
             Some(sum + upper_by_ranges(&rest, |place| &ranges[place])?)
@@ -156,20 +149,7 @@ impl Shape for Polyhedron {
     }
 
     fn reduce(region: &mut Region<Self>) -> Outcome {
-        let mut rays = region.shape.exchange_bounds(&mut region.ranges)?;
-        for _ in 0..ROUNDING_ROUNDS {
-            if rays.is_empty() {
-                break;
-            }
-            // A bound that does not fit in the polyhedron stays in the ranges alone.
-            let cuts = System { lines: Vec::new(), rays };
-            if region.shape.constrain(&cuts, Excess::Skip) == Err(Failure::Empty) {
-                return Err(Failure::Empty);
-            }
-            rays = region.shape.exchange_bounds(&mut region.ranges)?;
-            rays.retain(|ray| !cuts.rays.contains(ray));
-        }
-        if region.shape.has_unsolvable_equality() { Err(Failure::Empty) } else { Ok(()) }
+        region.shape.reduce_with(&mut region.ranges)
     }
 
     fn guard(region: &mut Region<Self>, constraint: &Constraint) -> Outcome {
@@ -179,12 +159,14 @@ impl Shape for Polyhedron {
         region.shape.constrain(&added, Excess::Fail)
     }
 
-    fn assign(region: &mut Region<Self>, target: usize, value: &Linear) -> Outcome {
+    fn assign(region: &mut Region<Self>, target: usize, value: &Linear, range: Range) -> Outcome {
         if value.coefficient(Dim::at(target)).is_none() {
-            return Self::guard(region, &Constraint::eq(Linear::dim(Dim::at(target)), value.clone()));
+            Self::guard(region, &Constraint::eq(Linear::dim(Dim::at(target)), value.clone()))?;
+        } else {
+            region.shape = region.shape.0.substituted(target + 1, &row_of(value, region.shape.0.width))?.into();
         }
-        region.shape = region.shape.0.substituted(target + 1, &row_of(value, region.shape.0.width))?.into();
-        Ok(())
+        region.ranges[target] = range;
+        Self::reduce(region)
     }
 
     fn meet(&mut self, part: &Part<Self>) -> Outcome {
@@ -194,7 +176,8 @@ impl Shape for Polyhedron {
     fn join(a: &Region<Self>, b: &Region<Self>) -> Outcome<Self> {
         let (a, b) = (&*a.shape.0, &*b.shape.0);
         let (large, small) = if a.generators.rays.len() >= b.generators.rays.len() { (a, b) } else { (b, a) };
-        let hull = large.with_generators(&small.generators)?;
+        let mut hull = large.with_generators(&small.generators)?;
+        hull.lacks_bounds |= small.lacks_bounds;
         let is_old = |row: &Row| a.constraints.rays.contains(row) || b.constraints.rays.contains(row);
         let is_steep = |row: &Row| {
             let limit = Int::from(MAX_HULL_COEFFICIENT);
@@ -213,7 +196,7 @@ impl Shape for Polyhedron {
         let bounds =
             columns.filter_map(|(c, sign)| Some(bound_row(hull.width, c, &sign, hull.extent(c, &sign)?.ceil())));
         rays.extend(bounds);
-        Ok(Description::weakly_from(hull.width, &System { lines: hull.constraints.lines, rays }).into())
+        Ok(hull.rebuilt_from(&System { lines: hull.constraints.lines.clone(), rays }).into())
     }
 
     fn widen(old: &Region<Self>, new: &Region<Self>, ranges: Vec<Range>, thresholds: &Thresholds) -> Region<Self> {
@@ -223,16 +206,18 @@ impl Shape for Polyhedron {
         Region { shape, ranges }
     }
 
-    fn project(&self, kept: &[usize]) -> Self {
-        let width = self.0.width;
-        let lines = (1..width).filter(|column| !kept.contains(&(column - 1))).map(|c| Row::unit(width, c)).collect();
-        let cylinder = self.0.with_generators(&System { lines, rays: Vec::new() }).unwrap_or_else(|_| {
+    fn project(Region { shape, ranges }: &Region<Self>, kept: &[usize]) -> Self {
+        let dropped = (0..ranges.len()).filter(|place| !kept.contains(place));
+        let bounded = shape.0.lacks_bounds.then(|| shape.bounded_at(dropped.clone(), ranges));
+        let whole = &*bounded.as_ref().unwrap_or(shape).0;
+        let lines = dropped.map(|place| Row::unit(whole.width, place + 1)).collect();
+        let cylinder = whole.with_generators(&System { lines, rays: Vec::new() }).unwrap_or_else(|_| {
             note_weakening();
-            let mut untouched = self.0.constraints.clone();
+            let mut untouched = whole.constraints.clone();
             for rows in [&mut untouched.lines, &mut untouched.rays] {
                 rows.retain(|row| row.support().all(|place| kept.contains(&place)));
             }
-            Description::weakly_from(width, &untouched)
+            whole.rebuilt_from(&untouched)
         });
         cylinder.factor(kept).into()
     }
@@ -254,18 +239,22 @@ impl Shape for Polyhedron {
     fn simplified(&self) -> Option<Self> {
         let mut simple = self.0.constraints.clone();
         simple.rays.retain(|row| norm(row) <= Int::from(2));
-        (simple.rays.len() < self.0.constraints.rays.len())
-            .then(|| Description::weakly_from(self.0.width, &simple).into())
+        (simple.rays.len() < self.0.constraints.rays.len()).then(|| self.0.rebuilt_from(&simple).into())
     }
 
     fn upper<'a>(&self, form: &Linear, range: impl Fn(usize) -> &'a Range) -> Option<Int> {
-        let by_ranges = upper_by_ranges(form, range);
+        let by_ranges = upper_by_ranges(form, &range);
         if form.terms().len() < 2 {
             return by_ranges;
         }
         // With coprime coefficients the maximum can be rounded further.
         let direction = row_of(&form.clone().plus(-form.offset()), self.0.width).primitive();
-        tighter(by_ranges, self.0.maximum(&direction).map(|most| most.floor() * form.content() + form.offset()))
+        let mut most = self.0.maximum(&direction).map(|most| most.floor());
+        if self.0.lacks_bounds {
+            let ranges: Vec<Range> = (0..self.0.width - 1).map(range).cloned().collect();
+            most = tighter(most, linear_program::upper(&self.0, &ranges, &direction));
+        }
+        tighter(by_ranges, most.map(|most| most * form.content() + form.offset()))
     }
 
     fn constraints(region: &Region<Self>) -> Vec<Constraint> {

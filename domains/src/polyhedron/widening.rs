@@ -11,13 +11,13 @@ use crate::{Int, Thresholds};
 /// Every constraint of the result holds on `new`. `ranges` are already widened.
 pub(super) fn widen(old: &Description, new: &Description, ranges: &[Range], thresholds: &Thresholds) -> Description {
     let mut rays = standard(old, new);
-    for (column, range) in (1..).zip(ranges) {
+    for (column, range) in (1..).zip(ranges).filter(|_| !new.lacks_bounds) {
         rays.extend(SIGNS.iter().filter_map(|sign| Some(bound_row(new.width, column, sign, range.upper_times(sign)?))));
     }
     rays.extend(differences(old, new, thresholds));
     rays.retain(|row| new.generators.satisfies(row));
     rays.sort_by_cached_key(norm);
-    Description::weakly_from(new.width, &System { lines: new.constraints.lines.clone(), rays })
+    new.rebuilt_from(&System { lines: new.constraints.lines.clone(), rays })
 }
 
 /// The constraints of `old`, and those of `new` that could replace one of them in `old`.

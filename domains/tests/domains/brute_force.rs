@@ -99,7 +99,10 @@ impl Tracked {
 }
 
 fn run_random_program(generator: &mut Generator) -> Tracked {
-    let mut state = Tracked::new(generator);
+    run_from(Tracked::new(generator), generator)
+}
+
+fn run_from(mut state: Tracked, generator: &mut Generator) -> Tracked {
     for _ in 0..12 {
         if !state.points.is_empty() {
             state.step(generator);
@@ -125,6 +128,22 @@ fn weakened_polyhedra_lose_no_point() {
     for_seeds(&[DomainKind::Polyhedra], 30, |generator| {
         generator.dims = 11;
         run_random_program(generator);
+    });
+}
+
+#[test]
+fn polyhedra_with_too_many_vertices_lose_no_point() {
+    for_seeds(&[DomainKind::Polyhedra], 40, |generator| {
+        generator.dims = 12;
+        let points = generator.points(5);
+        let mut value = Numeric::top(generator.kind);
+        (0..generator.dims).for_each(|dim| value.restrict(Dim(dim), &extent(&var(dim), &points)));
+        for _ in 0..generator.rng.u8(1..5) {
+            let form = (0..generator.dims).fold(num(0), |sum, dim| sum + times(generator.rng.i64(-4..=4), dim));
+            let most = extent(&form, &points).high().cloned().expect("there are points");
+            value.guard(&Constraint::le(form, num(most)));
+        }
+        run_from(Tracked { value, points }, generator);
     });
 }
 

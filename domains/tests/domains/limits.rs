@@ -1,6 +1,8 @@
 //! Values at their size limits, and interruption.
 
-use batman_domains::{Constraint, Dim, Domain, Int, Interrupt, Interval, Numeric, Thresholds, weakenings, work_done};
+use batman_domains::{
+    Constraint, Dim, Domain, DomainKind, Int, Interrupt, Interval, Numeric, Thresholds, weakenings, work_done,
+};
 
 use crate::support::*;
 
@@ -46,6 +48,26 @@ fn blocks_that_would_be_too_big_are_cut() {
         assert!((2..=256).contains(&meet.related(Dim(0)).len()));
         assert_eq!(meet.range(Dim(150)), Interval::between(0, 5));
     }
+}
+
+#[test]
+fn relations_outlive_the_vertices_of_a_large_box() {
+    let sum = |dims: std::ops::Range<u32>| dims.map(var).fold(num(0), |sum, term| sum + term);
+    let mut value = value_of(DomainKind::Polyhedra, (0..20).flat_map(|dim| chain(&[num(1), var(dim), num(10)])));
+    let before = weakenings();
+    value.guard(&Constraint::le(sum(0..20), num(50)));
+    value.assign(Dim(20), &(sum(0..20) + sum(0..10)));
+    assert!(weakenings() > before);
+    // Neither the relations nor the ranges give these alone.
+    assert_eq!(value.bounds(&sum(0..10)), Interval::between(10, 40));
+    assert_eq!(value.bounds(&(var(20) - sum(0..20))), Interval::between(10, 40));
+
+    let mut crowded = value.clone();
+    crowded.guard(&Constraint::le(num(46), sum(5..20)));
+    assert!(crowded.is_bottom());
+
+    value.forget(&[Dim(19)]);
+    assert_eq!(value.bounds(&sum(0..19)), Interval::between(19, 49));
 }
 
 #[test]
