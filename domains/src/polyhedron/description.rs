@@ -20,6 +20,9 @@ pub(super) struct Description {
     pub lacks_bounds: bool,
 }
 
+/// A column, and 1 or -1.
+pub(super) type Literal = (usize, i64);
+
 /// A rational number with a positive denominator.
 pub(super) struct Fraction(Int, Int);
 
@@ -213,6 +216,14 @@ impl Description {
         match self.maximum_in_words(|words| Some(unit * words[column])) {
             Some(most) => most.map(Fraction::from),
             None => self.maximum_by(|row| unit * row.sign(column), |row| row.get(column) * sign),
+        }
+    }
+
+    /// The greatest sum of two literals.
+    pub fn maximum_of_pair(&self, [x, y]: [Literal; 2]) -> Option<Fraction> {
+        match self.maximum_in_words(|words| (x.1 * words[x.0]).checked_add(y.1 * words[y.0])) {
+            Some(most) => most.map(Fraction::from),
+            None => self.maximum(&Row::sparse(self.width, [x, y].map(|(column, sign)| (column, sign.into())))),
         }
     }
 

@@ -1,7 +1,7 @@
-//! Halbwachs's widening, with bounds on dimensions and on their differences.
+//! Halbwachs's widening, with bounds on dimensions and on pairs of them.
 
 use super::cone::System;
-use super::description::{Description, SIGNS, bound_row};
+use super::description::{Description, Literal, SIGNS, bound_row};
 use super::norm;
 use super::row::Row;
 use crate::effort::{charge, interrupted};
@@ -14,7 +14,7 @@ pub(super) fn widen(old: &Description, new: &Description, ranges: &[Range], thre
     for (column, range) in (1..).zip(ranges).filter(|_| !new.lacks_bounds) {
         rays.extend(SIGNS.iter().filter_map(|sign| Some(bound_row(new.width, column, sign, range.upper_times(sign)?))));
     }
-    rays.extend(differences(old, new, thresholds));
+    rays.extend(pair_bounds(old, new, thresholds));
     rays.retain(|row| new.generators.satisfies(row));
     rays.sort_by_cached_key(norm);
     new.rebuilt_from(&System { lines: new.constraints.lines.clone(), rays })
@@ -32,20 +32,18 @@ fn standard(old: &Description, new: &Description) -> Vec<Row> {
     old.constraints.one_way_rows().chain(replacements.cloned()).collect()
 }
 
-/// The bounds on `x - y` that are stable, and thresholds for those that say more than the bounds of `x` and `y`.
-fn differences(old: &Description, new: &Description, thresholds: &Thresholds) -> Vec<Row> {
-    let extents = |sign: &Int| (1..new.width).map(|column| Some(new.extent(column, sign)?.ceil())).collect::<Vec<_>>();
-    let (highs, negated_lows) = (extents(&Int::ONE), extents(&Int::NEG_ONE));
-    let difference = |x: usize, y: usize| {
-        let objective = Row::sparse(new.width, [(x, Int::ONE), (y, Int::NEG_ONE)]);
-        let most = new.maximum(&objective)?.ceil();
-        let apart = highs[x - 1].as_ref().zip(negated_lows[y - 1].as_ref()).map(|(high, low)| high + low);
-        if apart.is_some_and(|apart| apart <= most) {
+/// What octagons keep: the stable bounds on `±x ± y`, and thresholds for those that say more than `x` and `y` do.
+fn pair_bounds(old: &Description, new: &Description, thresholds: &Thresholds) -> Vec<Row> {
+    let literals = (1..new.width).flat_map(|column| [(column, 1), (column, -1)]);
+    let literals: Vec<_> = literals.map(|it| (it, new.extent(it.0, &it.1.into()).map(|most| most.ceil()))).collect();
+    let bound = |(x, of_x): &(Literal, Option<Int>), (y, of_y): &(Literal, Option<Int>)| {
+        let most = new.maximum_of_pair([*x, *y])?.ceil();
+        if of_x.as_ref().zip(of_y.as_ref()).is_some_and(|(of_x, of_y)| of_x + of_y <= most) {
             return None;
         }
-        let bound = thresholds.widen_upper(Some(old.maximum(&objective)?.ceil()), Some(most))?;
-        Some(Row::sparse(new.width, [(0, bound), (x, Int::NEG_ONE), (y, Int::ONE)]))
+        let bound = thresholds.widen_upper(Some(old.maximum_of_pair([*x, *y])?.ceil()), Some(most))?;
+        Some(Row::sparse(new.width, [(0, bound), (x.0, (-x.1).into()), (y.0, (-y.1).into())]))
     };
-    let pairs = (1..new.width).flat_map(|x| (1..new.width).map(move |y| (x, y)));
-    pairs.filter(|(x, y)| x != y && !interrupted()).filter_map(|(x, y)| difference(x, y)).collect()
+    let pairs = literals.iter().enumerate().flat_map(|(index, x)| literals[..index & !1].iter().map(move |y| (x, y)));
+    pairs.take_while(|_| !interrupted()).filter_map(|(x, y)| bound(x, y)).collect()
 }

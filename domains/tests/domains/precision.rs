@@ -71,6 +71,15 @@ fn polyhedra_keep_a_slope_through_widening() {
 }
 
 #[test]
+fn widening_keeps_a_stable_sum_that_is_no_facet() {
+    for kind in RELATIONAL {
+        let old = hull(kind, &[[0, 0], [3, 1], [1, 0]].map(|point| point.map(Int::from).to_vec()));
+        let widened = old.widen(&singleton(kind, &[4, -2]), &Thresholds::default());
+        assert_eq!(widened.bounds(&(var(0) + var(1))), Interval::between(0, 4), "{widened:?}");
+    }
+}
+
+#[test]
 fn nonlinear_operations_keep_relations() {
     let target = Dim(2);
     for kind in RELATIONAL {
