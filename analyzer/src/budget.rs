@@ -50,4 +50,12 @@ pub struct Budget<'a> {
     pub stop: &'a Stop,
     /// A unit is about 10 ns.
     pub work: u64,
+    /// Whether the domains have given up relations during the turn, to stay within their limits on size.
+    pub has_weakened: bool,
+}
+
+impl<'a> Budget<'a> {
+    pub fn new(stop: &'a Stop, work: u64) -> Self {
+        Self { stop, work, has_weakened: false }
+    }
 }

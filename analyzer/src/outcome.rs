@@ -41,6 +41,8 @@ pub struct Outcome {
     pub invariants: Option<(Vec<Invariant>, Vec<Interference>)>,
     /// Why all that is left out above is left out.
     pub obstacle: Option<Doubt>,
+    /// The domains gave up relations to stay within their limits on size.
+    pub is_weakened: bool,
 }
 
 impl Outcome {

@@ -8,3 +8,4 @@ mod jobs;
 mod regression;
 mod sample;
 mod soundness;
+mod weakening;

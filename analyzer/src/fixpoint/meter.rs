@@ -1,6 +1,6 @@
 //! Counts the work of one task against its budget.
 
-use batman_domains::work_done;
+use batman_domains::{weakenings, work_done};
 
 use crate::budget::Budget;
 
@@ -11,6 +11,13 @@ const STEP_WORK: u64 = 60;
 #[derive(Clone, Copy, Debug)]
 pub struct Spent;
 
+/// What a task has cost.
+#[derive(Clone, Copy, Debug)]
+pub struct Effort {
+    pub work: u64,
+    pub has_weakened: bool,
+}
+
 /// Good on one thread only, because the domains count by thread.
 #[derive(Debug)]
 pub struct Meter<'a> {
@@ -20,12 +27,14 @@ pub struct Meter<'a> {
 }
 
 impl<'a> Meter<'a> {
-    /// Runs a task so that it can be stopped even inside one numeric operation. Also gives the work that it did.
-    pub fn run<T>(budget: Budget<'a>, task: impl FnOnce(&mut Self) -> Result<T, Spent>) -> Result<(T, u64), Spent> {
+    /// Runs a task so that it can be stopped even inside one numeric operation.
+    pub fn run<T>(budget: Budget<'a>, task: impl FnOnce(&mut Self) -> Result<T, Spent>) -> Result<(T, Effort), Spent> {
+        let earlier_weakenings = weakenings();
         let mut meter = Self { budget, domain_start: work_done(), charged: 0 };
         let result = budget.stop.interrupt().watch(|| task(&mut meter))?;
+        let effort = Effort { work: meter.used(), has_weakened: weakenings() > earlier_weakenings };
         // An interrupted operation gives a coarse result, which nobody should be told.
-        if budget.stop.is_requested() { Err(Spent) } else { Ok((result, meter.used())) }
+        if budget.stop.is_requested() { Err(Spent) } else { Ok((result, effort)) }
     }
 
     fn used(&self) -> u64 {
@@ -41,8 +50,9 @@ impl<'a> Meter<'a> {
 impl<'a> Budget<'a> {
     /// Runs a task as [`Meter::run`] does, and takes its work from the budget.
     pub fn spend<T>(&mut self, task: impl FnOnce(&mut Meter<'a>) -> Result<T, Spent>) -> Result<T, Spent> {
-        let (result, used) = Meter::run(*self, task)?;
-        self.charge(used).map(|()| result)
+        let (result, effort) = Meter::run(*self, task)?;
+        self.has_weakened |= effort.has_weakened;
+        self.charge(effort.work).map(|()| result)
     }
 
     pub fn charge(&mut self, work: u64) -> Result<(), Spent> {

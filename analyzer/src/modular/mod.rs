@@ -36,7 +36,7 @@ pub fn analyze(facts: &PointsTo, precision: Precision, goals: &Goals, mut budget
         Ok(logs) => logs,
         Err(flaw) => return Ok(Outcome { obstacle: Some(Doubt::internal_error(&flaw)), ..Outcome::default() }),
     };
-    budget.spend(|meter| {
+    let outcome = budget.spend(|meter| {
         let mut log = crate::transfer::Log::default();
         logs.into_iter().for_each(|more| log.append(more));
 
@@ -50,5 +50,6 @@ pub fn analyze(facts: &PointsTo, precision: Precision, goals: &Goals, mut budget
         fixpoint.check_properties(goals, &mut outcome, meter)?;
         outcome.invariants = goals.invariants.then(|| fixpoint.describe());
         Ok(outcome)
-    })
+    })?;
+    Ok(Outcome { is_weakened: budget.has_weakened, ..outcome })
 }

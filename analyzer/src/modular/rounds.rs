@@ -70,15 +70,17 @@ pub fn in_parallel<T: Send, U: Send>(
     budget: &mut Budget,
     run: impl Fn(T, &mut Meter) -> Result<U, Spent> + Sync,
 ) -> Result<Vec<U>, Spent> {
-    use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
-    let used = AtomicU64::new(0);
+    use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
+    let (used, has_weakened) = (AtomicU64::new(0), AtomicBool::new(false));
     let results = tasks.into_par_iter().map(|task| {
         let mut left = *budget;
         left.charge(used.load(Relaxed))?;
-        let (result, work) = Meter::run(left, |meter| run(task, meter))?;
-        used.fetch_add(work, Relaxed);
+        let (result, effort) = Meter::run(left, |meter| run(task, meter))?;
+        used.fetch_add(effort.work, Relaxed);
+        has_weakened.fetch_or(effort.has_weakened, Relaxed);
         Ok(result)
     });
     let results = results.collect::<Result<Vec<U>, Spent>>()?;
+    budget.has_weakened |= has_weakened.into_inner();
     budget.charge(used.into_inner()).map(|()| results)
 }

@@ -24,5 +24,6 @@ pub fn analyze(facts: &PointsTo, precision: Precision, goals: &Goals, mut budget
         return Ok(Outcome { obstacle: Some(Doubt::new(cause)), ..Outcome::default() });
     }
     let memory = Memory::new(facts, precision.ghosts, goals);
-    budget.spend(|meter| Graph::solve(&memory, precision, goals, meter)?.conclude(goals, meter))
+    let outcome = budget.spend(|meter| Graph::solve(&memory, precision, goals, meter)?.conclude(goals, meter))?;
+    Ok(Outcome { is_weakened: budget.has_weakened, ..outcome })
 }

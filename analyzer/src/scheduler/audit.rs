@@ -47,7 +47,7 @@ pub fn attempt_each(
         let facts = PointsTo::new(program, &liveness, attempt.precision.detail, &stop)?;
         let analyze = if attempt.engine == Engine::Product { product::analyze } else { modular::analyze };
         let mut ledger = Ledger::new(program, &options);
-        let outcome = analyze(&facts, attempt.precision, ledger.goals(), Budget { stop: &stop, work });
+        let outcome = analyze(&facts, attempt.precision, ledger.goals(), Budget::new(&stop, work));
         ledger.record_attempt(attempt, outcome.ok()?);
         Some(ledger.into_report(None))
     };
@@ -60,7 +60,7 @@ pub fn search(program: &Program, work: u64, reduces: bool) -> Report {
     let explorer = Explorer::new(program, &Liveness::new(program));
     let mut explorer = if reduces { explorer } else { explorer.without_reductions() };
     let mut ledger = Ledger::new(program, &Options::default());
-    let outcome = explorer.advance(ledger.goals(), Budget { stop: &Stop::default(), work });
+    let outcome = explorer.advance(ledger.goals(), Budget::new(&Stop::default(), work));
     ledger.record(Engine::Explore, outcome);
     ledger.into_report(None)
 }

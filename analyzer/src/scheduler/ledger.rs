@@ -23,6 +23,8 @@ pub struct Ledger<'p> {
     pub(super) races_cleared_by: Option<Engine>,
     pub(super) invariants: Option<(Vec<Invariant>, Vec<Interference>)>,
     pub(super) obstacles: Vec<(Doubt, Engine)>,
+    /// Whether some attempt gave up relations to stay within the domains' limits on size.
+    pub(super) is_weakened: bool,
     wants_invariants: bool,
     /// Rough ones are a last resort, and so are those of intervals unless the user named them.
     needs_better_invariants: bool,
@@ -61,6 +63,7 @@ impl<'p> Ledger<'p> {
             races_cleared_by: None,
             invariants: None,
             obstacles: Vec::new(),
+            is_weakened: false,
             wants_invariants,
             needs_better_invariants: wants_invariants,
             has_named_domain: options.domain.is_some(),
@@ -93,6 +96,7 @@ impl<'p> Ledger<'p> {
 
     pub fn record_attempt(&mut self, attempt: Attempt, mut outcome: Outcome) {
         self.first_engine.get_or_insert(attempt.engine);
+        self.is_weakened |= outcome.is_weakened;
         let decides = outcome.checks.values().any(|verdict| !matches!(verdict, Verdict::Unknown(_)));
         if let Some(found) = outcome.invariants.take().filter(|_| decides || self.needs_better_invariants) {
             self.invariants = Some(found);

@@ -101,7 +101,7 @@ impl Scheduler<'_> {
         if self.explores && !self.stop.is_requested() && !goals.is_empty() {
             let explorer = self.explorer.get_or_insert_with(|| Explorer::new(self.program, self.liveness));
             let started = std::time::Instant::now();
-            self.ledger.record(Engine::Explore, explorer.advance(&goals, Budget { stop: self.stop, work }));
+            self.ledger.record(Engine::Explore, explorer.advance(&goals, Budget::new(self.stop, work)));
             trace(format_args!("Explore work={work} {:?} {}", started.elapsed(), self.ledger.goals().checks.len()));
             self.explores = !explorer.is_finished();
         }
@@ -140,7 +140,7 @@ impl Scheduler<'_> {
         }
         let analyze = if engine == Engine::Product { product::analyze } else { modular::analyze };
         let started = std::time::Instant::now();
-        let outcome = analyze(facts, precision, &self.ledger.goals_for(engine), Budget { stop: self.stop, work });
+        let outcome = analyze(facts, precision, &self.ledger.goals_for(engine), Budget::new(self.stop, work));
         let open = outcome.as_ref().map(|o| {
             (
                 o.checks.values().filter(|v| matches!(v, crate::outcome::Verdict::Unknown(_))).count(),

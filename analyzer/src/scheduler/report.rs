@@ -6,6 +6,8 @@ use super::ledger::Ledger;
 use crate::outcome::{Doubt, Verdict};
 use crate::{Engine, Finding, Report, Status};
 
+const WEAKENED: &str = "some relations among variables grew too large, and were weakened";
+
 impl Finding {
     pub(super) fn new(
         kind: CheckKind,
@@ -90,6 +92,7 @@ impl Ledger<'_> {
                 finding.related.extend(doubt.notes.iter().filter(|_| is_about_it).cloned());
             }
         }
+        causes.extend((self.is_weakened && own.is_some()).then_some(WEAKENED));
         causes.extend(stopped);
         finding.cause = Some(if causes.is_empty() {
             "no engine that was allowed decides it".to_owned()

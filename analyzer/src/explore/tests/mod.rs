@@ -79,7 +79,7 @@ impl Answers {
     }
 
     fn with(program: &Program, mut explorer: Explorer, work: u64) -> Self {
-        Self::new(program, explorer.advance(&all_goals(program), Budget { stop: &Stop::default(), work }))
+        Self::new(program, explorer.advance(&all_goals(program), Budget::new(&Stop::default(), work)))
     }
 
     #[track_caller]

@@ -92,8 +92,7 @@ fn deep_errors_are_found() {
     let program = prog(philosophers);
     let goals = Goals { deadlock: true, ..Goals::default() };
     let mut explorer = Explorer::new(&program, &Liveness::new(&program));
-    Answers::new(&program, explorer.advance(&goals, Budget { stop: &Stop::default(), work: WORK }))
-        .violates(&["deadlock"]);
+    Answers::new(&program, explorer.advance(&goals, Budget::new(&Stop::default(), WORK))).violates(&["deadlock"]);
 }
 
 #[test]
