@@ -1,4 +1,4 @@
-// The ETH Library for Numerical Analysis. Usage: elina octagon|polyhedra WORKLOAD SECONDS
+// The ETH Library for Numerical Analysis. Usage: elina octagon|polyhedra WORKLOAD SECONDS judge|time
 #include <elina_abstract0.h>
 
 #include <memory>
@@ -89,7 +89,7 @@ struct Value {
 };
 
 int main(int count, char **arguments) {
-  if (count != 4) return 2;
+  if (count != 5) return 2;
   manager = arguments[1] == std::string("octagon") ? opt_oct_manager_alloc() : opt_pk_manager_alloc(false);
-  return replay<Value>(arguments[2], arguments[3]);
+  return replay<Value>(arguments + 2);
 }

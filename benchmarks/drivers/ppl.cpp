@@ -1,10 +1,9 @@
-// The Parma Polyhedra Library. Usage: ppl octagon|polyhedra WORKLOAD SECONDS
+// The Parma Polyhedra Library. Usage: ppl octagon|exact-octagon|polyhedra WORKLOAD SECONDS judge|time
 #include <ppl.hh>
 
 #include "replay.hpp"
 
 namespace ppl = Parma_Polyhedra_Library;
-using Octagon = ppl::Octagonal_Shape<double>;
 
 static ppl::Linear_Expression expression_of(const Form &form) {
   ppl::Linear_Expression expression(form.offset);
@@ -27,7 +26,7 @@ struct Translated {
   }
 };
 
-static void finish(const Octagon &shape) { shape.is_empty(); }
+template <class Number> static void finish(const ppl::Octagonal_Shape<Number> &shape) { shape.is_empty(); }
 static void finish(const ppl::C_Polyhedron &shape) { shape.minimized_constraints(); }
 
 template <class Shape> struct Value {
@@ -50,8 +49,8 @@ template <class Shape> struct Value {
   Value widen(const Value &other) const {
     return changed([&](Shape &it) {
       it.upper_bound_assign(other.shape);
-      if constexpr (std::is_same_v<Shape, Octagon>) it.CC76_extrapolation_assign(shape);
-      else it.H79_widening_assign(shape);
+      if constexpr (std::is_same_v<Shape, ppl::C_Polyhedron>) it.H79_widening_assign(shape);
+      else it.CC76_extrapolation_assign(shape);
     });
   }
 
@@ -81,7 +80,9 @@ template <class Shape> struct Value {
 };
 
 int main(int count, char **arguments) {
-  if (count != 4) return 2;
-  auto run = arguments[1] == std::string("octagon") ? replay<Value<Octagon>> : replay<Value<ppl::C_Polyhedron>>;
-  return run(arguments[2], arguments[3]);
+  if (count != 5) return 2;
+  const std::string domain = arguments[1];
+  if (domain == "octagon") return replay<Value<ppl::Octagonal_Shape<double>>>(arguments + 2);
+  if (domain == "exact-octagon") return replay<Value<ppl::Octagonal_Shape<mpz_class>>>(arguments + 2);
+  return replay<Value<ppl::C_Polyhedron>>(arguments + 2);
 }

@@ -185,7 +185,7 @@ template <class Value> struct Case {
   const char *verdict(const Operation &op, std::nullopt_t) const { return verdict(op, a); }
 };
 
-template <class Value> void run_case(size_t index, const std::string &line) {
+template <class Value> void run_case(size_t index, const std::string &line, bool judges) {
   std::istringstream in(line);
   unsigned dims;
   double batch;
@@ -197,23 +197,23 @@ template <class Value> void run_case(size_t index, const std::string &line) {
     const Operation &op = operations[position];
     values.with_work(op, [&](auto work) {
       double time = cpu_time(batch, work);
-      std::printf("\nresult %zu %zu %.1f %s\n", index, position, time, values.verdict(op, work()));
+      std::printf("\nresult %zu %zu %.1f %s\n", index, position, time, judges ? values.verdict(op, work()) : "timed");
       std::fflush(stdout);
     });
   }
 }
 
-// A case that has had `seconds` of processor time is given up.
-template <class Value> int replay(const char *path, const char *seconds) {
-  std::ifstream file(path);
+// The arguments are the workload, the processor seconds after which a case is given up, and `judge` or `time`.
+template <class Value> int replay(const char *const *arguments) {
+  std::ifstream file(arguments[0]);
   std::string line;
   for (size_t index = 0; std::getline(file, line); index++) {
     if (fork() == 0) {
-      const rlim_t limit = std::stoul(seconds);
+      const rlim_t limit = std::stoul(arguments[1]);
       const rlimit time{limit, limit}, no_core{0, 0};
       setrlimit(RLIMIT_CPU, &time);
       setrlimit(RLIMIT_CORE, &no_core);
-      run_case<Value>(index, line);
+      run_case<Value>(index, line, arguments[2] == std::string("judge"));
       _exit(0);
     }
     wait(nullptr);

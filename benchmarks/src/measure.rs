@@ -32,6 +32,14 @@ pub fn run(command: &mut Command) -> io::Result<Run> {
     })
 }
 
+/// The command, to be killed once it has had `seconds` of processor time.
+pub fn limited(command: &Command, seconds: u32) -> Command {
+    let mut shell = Command::new("sh");
+    shell.arg("-c").arg(format!(r#"ulimit -c 0; ulimit -t {seconds}; exec "$0" "$@""#));
+    shell.arg(command.get_program()).args(command.get_args());
+    shell
+}
+
 /// The nanoseconds of one call: the least of three batches that each last `batch`, or of one that is far longer.
 pub fn cpu_time<T>(batch: Duration, work: impl Fn() -> T) -> f64 {
     let (mut calls, mut batches, mut best) = (1, 0, f64::INFINITY);
@@ -55,9 +63,10 @@ pub fn setting<T: FromStr>(name: &str, default: T) -> io::Result<T> {
     text.parse().map_err(|_| io::Error::other(format!("{name} cannot be `{text}`")))
 }
 
-/// Whether `BENCH_ONLY`, a list with commas, is unset or names a part of `name`.
+/// Whether `BENCH_ONLY` is unset, or all the words of one of its items occur in `name`. Commas part the items.
 pub fn is_selected(name: &str) -> bool {
-    std::env::var("BENCH_ONLY").map_or(true, |only| only.split(',').any(|part| name.contains(part)))
+    let names = |item: &str| item.split_whitespace().all(|word| name.contains(word));
+    std::env::var("BENCH_ONLY").map_or(true, |only| only.split(',').any(names))
 }
 
 /// A file of the project.

@@ -4,7 +4,7 @@ mod plot;
 
 use std::io;
 
-use batman_benchmarks::measure::{Run, analyze, is_selected, result, run, setting};
+use batman_benchmarks::measure::{Run, analyze, is_selected, limited, result, run, setting};
 use batman_benchmarks::report::{Report, rounded};
 use batman_benchmarks::{FAMILIES, Family};
 
@@ -20,24 +20,26 @@ pub struct Series {
 
 impl Series {
     fn measure(family: &Family, engine: &str, domain: &str) -> io::Result<Self> {
-        let (timeout, largest) = (setting("BENCH_TIMEOUT", 60.0)?.to_string(), setting("BENCH_LARGEST", 1024)?);
+        let (timeout, largest) = (setting("BENCH_TIMEOUT", 5)?, setting("BENCH_LARGEST", 1024)?);
+        let label = format!("{engine} {domain}");
+        let largest = if is_selected(&format!("{} {label}", family.name)) { largest } else { 0 };
         let (path, mut runs) = (result(&format!("{}.prog", family.name))?, Vec::new());
         for size in SIZES.into_iter().filter(|size| *size <= largest) {
             std::fs::write(&path, (family.text)(size))?;
             let mut command = analyze(&path)?;
             command.args(["--engine", engine, "--domain", domain, "--check", "assert,invariant", "--jobs", "1"]);
-            command.args(["--timeout", &timeout]);
+            let mut command = limited(command.args(["--timeout", "86400"]), timeout);
             let mut best = run(&mut command)?;
             if !best.is_success {
                 break;
             }
             // Short runs are the noisy ones.
-            for _ in 0..if best.seconds < 0.05 { 2 } else { 0 } {
+            for _ in 0..if best.seconds < 0.5 { 2 } else { 0 } {
                 best = std::cmp::min_by(best, run(&mut command)?, |a, b| a.seconds.total_cmp(&b.seconds));
             }
             runs.push((size, best));
         }
-        Ok(Self { label: format!("{engine} {domain}"), runs })
+        Ok(Self { label, runs })
     }
 
     fn at(&self, size: usize) -> Option<&Run> {
@@ -73,13 +75,15 @@ fn tabulate(report: &mut Report, family: &Family, all: &[Series]) -> io::Result<
 
 fn main() -> Result<(), Box<dyn std::error::Error>> {
     let mut report = Report::create("growth.md")?;
-    report.line("Processor time and peak memory. A series ends at the first run that leaves a check unproved.")?;
-    for family in FAMILIES.iter().filter(|family| is_selected(family.name)) {
+    report.line("Processor time and peak memory. A series ends at the first run that does not prove all in time.")?;
+    for family in &FAMILIES {
         let settings = DOMAINS.iter().flat_map(|domain| ENGINES.map(|engine| (engine, domain)));
         let all: Vec<_> =
             settings.map(|(engine, domain)| Series::measure(family, engine, domain)).collect::<Result<_, _>>()?;
-        tabulate(&mut report, family, &all)?;
-        plot::draw(&result(&format!("{}.svg", family.name))?, family.name, family.axis, &all)?;
+        if all.iter().any(|series| !series.runs.is_empty()) {
+            tabulate(&mut report, family, &all)?;
+            plot::draw(&result(&format!("{}.svg", family.name))?, family.name, family.axis, &all)?;
+        }
     }
     Ok(())
 }

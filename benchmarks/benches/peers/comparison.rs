@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::io;
 
-use batman_benchmarks::measure::result;
+use batman_benchmarks::measure::{result, setting};
 use batman_benchmarks::report::rounded;
 
 use crate::library::{Library, Outcome};
@@ -17,25 +17,37 @@ pub struct Sample {
     outcomes: Vec<Option<Outcome>>,
 }
 
+/// Each operation gets its best time of several rounds, so that a busy spell of the machine hurts neither side.
+///
 /// The workload stays among the results, under its name, for a driver to be run on by hand.
-pub fn compare(
-    libraries: &[Library],
-    domain: &str,
-    name: &str,
-    cases: &[Case],
-    seconds: u32,
-) -> io::Result<Vec<Sample>> {
-    let path = result(&format!("{domain}-{}.txt", name.replace(['/', ' '], "-")))?;
+pub fn compare(libraries: &[Library], name: &str, cases: &[Case], seconds: u32) -> io::Result<Vec<Sample>> {
+    let path = result(&format!("{}.txt", name.replace(['/', ' '], "-")))?;
     std::fs::write(&path, cases.iter().map(Case::to_line).collect::<String>())?;
-    let mut peers: Vec<_> = libraries.iter().map(|it| it.replay(domain, &path, seconds)).collect::<io::Result<_>>()?;
-    let mut samples = Vec::new();
-    for (index, case) in cases.iter().enumerate() {
-        for (position, operation) in case.operations.iter().enumerate() {
-            let outcomes = peers.iter_mut().map(|peer| peer.remove(&(index, position))).collect();
-            samples.push(Sample { name: name_of(operation), nanoseconds: case.nanoseconds(operation), outcomes });
+    let mut samples = BTreeMap::<(usize, usize), Sample>::new();
+    for round in 0..setting("BENCH_ROUNDS", 3)?.max(1) {
+        for (index, case) in cases.iter().enumerate() {
+            for (position, operation) in case.operations.iter().enumerate() {
+                let fresh = || Sample { name: name_of(operation), nanoseconds: f64::INFINITY, outcomes: Vec::new() };
+                let sample = samples.entry((index, position)).or_insert_with(fresh);
+                sample.nanoseconds = sample.nanoseconds.min(case.nanoseconds(operation));
+            }
+        }
+        for (number, library) in libraries.iter().enumerate() {
+            let mut outcomes = library.replay(&path, seconds, round == 0 && library.is_judge())?;
+            samples.iter_mut().for_each(|(key, sample)| sample.record(number, outcomes.remove(key)));
         }
     }
-    Ok(samples)
+    Ok(samples.into_values().collect())
+}
+
+impl Sample {
+    fn record(&mut self, library: usize, outcome: Option<Outcome>) {
+        match (self.outcomes.get_mut(library), outcome) {
+            (None, outcome) => self.outcomes.push(outcome),
+            (Some(Some(first)), Some(next)) => first.nanoseconds = first.nanoseconds.min(next.nanoseconds),
+            _ => {}
+        }
+    }
 }
 
 pub fn by_operation(samples: &[Sample]) -> BTreeMap<&'static str, Vec<&Sample>> {

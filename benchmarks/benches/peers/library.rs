@@ -10,6 +10,14 @@ use batman_benchmarks::measure::{result, run, source};
 pub struct Library {
     pub name: &'static str,
     driver: PathBuf,
+    /// The driver's name for the domain.
+    domain: &'static str,
+}
+
+#[derive(Default)]
+pub struct Installed {
+    pub octagons: Vec<Library>,
+    pub polyhedra: Vec<Library>,
 }
 
 pub struct Outcome {
@@ -22,39 +30,54 @@ pub struct Outcome {
 pub type Outcomes = HashMap<(usize, usize), Outcome>;
 
 /// The libraries that are installed. A prefix that is named must hold ELINA.
-pub fn installed() -> io::Result<Vec<Library>> {
-    let mut libraries = Vec::new();
+pub fn installed() -> io::Result<Installed> {
+    let mut libraries = Installed::default();
     if let Ok(prefix) = std::env::var("ELINA_PREFIX") {
         let paths = [format!("-I{prefix}/include"), format!("-L{prefix}/lib"), format!("-Wl,-rpath,{prefix}/lib")];
         let linked =
             "-Wl,--disable-new-dtags,--no-as-needed -loptoct -loptpoly -lelinalinearize -lpartitions -lelinaux";
         let flags = paths.iter().map(String::as_str).chain(linked.split(' ')).chain(["-lmpfr", "-lgmp"]);
-        libraries.push(Library::compile("ELINA", flags)?);
+        libraries.add("ELINA", &compile("elina", flags)?);
     }
     let mut probe = Command::new("c++");
     probe.args(["-E", "-x", "c++", "-include", "ppl.hh", "/dev/null"]).stdout(Stdio::null()).stderr(Stdio::null());
     if probe.status().is_ok_and(|status| status.success()) {
-        libraries.push(Library::compile("PPL", ["-frounding-math", "-lppl", "-lgmpxx", "-lgmp"].into_iter())?);
+        let driver = compile("ppl", ["-frounding-math", "-lppl", "-lgmpxx", "-lgmp"].into_iter())?;
+        libraries.add("PPL", &driver);
+        libraries.octagons.push(Library { name: "exact PPL", driver, domain: "exact-octagon" });
     }
     Ok(libraries)
 }
 
+fn compile<'a>(stem: &str, flags: impl Iterator<Item = &'a str>) -> io::Result<PathBuf> {
+    let (code, driver) = (source(&format!("benchmarks/drivers/{stem}.cpp")), result(stem)?);
+    let mut compiler = Command::new("c++");
+    compiler.args(["-std=c++17", "-O2", "-DNDEBUG"]).arg(code).arg("-o").arg(&driver).args(flags);
+    if compiler.status()?.success() {
+        Ok(driver)
+    } else {
+        Err(io::Error::other(format!("{stem}.cpp does not compile")))
+    }
+}
+
+impl Installed {
+    fn add(&mut self, name: &'static str, driver: &Path) {
+        self.octagons.push(Library { name, driver: driver.into(), domain: "octagon" });
+        self.polyhedra.push(Library { name, driver: driver.into(), domain: "polyhedra" });
+    }
+}
+
 impl Library {
-    fn compile<'a>(name: &'static str, flags: impl Iterator<Item = &'a str>) -> io::Result<Self> {
-        let stem = name.to_lowercase();
-        let (code, driver) = (source(&format!("benchmarks/drivers/{stem}.cpp")), result(&stem)?);
-        let mut compiler = Command::new("c++");
-        compiler.args(["-std=c++17", "-O2", "-DNDEBUG"]).arg(code).arg("-o").arg(&driver).args(flags);
-        if !compiler.status()?.success() {
-            return Err(io::Error::other(format!("the driver of {name} does not compile")));
-        }
-        Ok(Self { name, driver })
+    /// Comparing the results of large octagons takes far longer than timing them, so one of PPL's kinds will do.
+    pub fn is_judge(&self) -> bool {
+        self.domain != "exact-octagon"
     }
 
     /// A case gets at most `seconds` of processor time.
-    pub fn replay(&self, domain: &str, workload: &Path, seconds: u32) -> io::Result<Outcomes> {
-        let replay =
-            run(Command::new(&self.driver).arg(domain).arg(workload).arg(seconds.to_string()).stderr(Stdio::null()))?;
+    pub fn replay(&self, workload: &Path, seconds: u32, judges: bool) -> io::Result<Outcomes> {
+        let mut driver = Command::new(&self.driver);
+        driver.arg(self.domain).arg(workload).arg(seconds.to_string()).arg(if judges { "judge" } else { "time" });
+        let replay = run(driver.stderr(Stdio::null()))?;
         if !replay.is_success {
             return Err(io::Error::other(format!("the driver of {} failed", self.name)));
         }

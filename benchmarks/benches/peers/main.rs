@@ -13,7 +13,7 @@ use batman_benchmarks::measure::{is_selected, setting};
 use batman_benchmarks::report::{Report, rounded};
 
 use self::comparison::{Sample, by_operation, columns, compare, is_wrong, ratio, row};
-use self::library::Library;
+use self::library::{Installed, Library};
 use self::octagons::Layout;
 
 /// The allocator of the `batman` binary.
@@ -27,11 +27,11 @@ fn compare_octagons(report: &mut Report, libraries: &[Library]) -> Samples {
     let largest = setting("BENCH_LARGEST", 256)?;
     for (layout, name) in [(Layout::Dense, "dense"), (Layout::Blocks, "in blocks")] {
         for size in [16, 64, 256].into_iter().filter(|size| *size <= largest) {
-            let samples =
-                compare(libraries, "octagon", &format!("{size} {name}"), &octagons::cases(size, layout), 120)?;
+            let samples = compare(libraries, &format!("octagons {size} {name}"), &octagons::cases(size, layout), 300)?;
             report.table(&format!("Octagons, {size} variables, {name}"), &columns("Operation", libraries))?;
             let groups = by_operation(&samples);
             groups.iter().try_for_each(|(name, samples)| report.row(&row(name, samples)))?;
+            report.row(&row("all", &samples.iter().collect::<Vec<_>>()))?;
             let mean = |library| groups.values().map(|it| ratio(it, library).ln()).sum::<f64>() / groups.len() as f64;
             let means = (0..libraries.len()).flat_map(|library| [rounded(mean(library).exp()), String::new()]);
             report.row(&["geometric mean".to_owned(), String::new()].into_iter().chain(means).collect::<Vec<_>>())?;
@@ -45,8 +45,7 @@ fn compare_polyhedra(report: &mut Report, libraries: &[Library]) -> Samples {
     let mut all = Vec::new();
     report.table("Polyhedra, by analysis", &columns("Program", libraries))?;
     for path in polyhedra::PROGRAMS {
-        let samples =
-            compare(libraries, "polyhedra", path, &polyhedra::cases(path, setting("BENCH_OPERATIONS", 400)?)?, 1)?;
+        let samples = compare(libraries, path, &polyhedra::cases(path, setting("BENCH_OPERATIONS", 400)?)?, 1)?;
         report.row(&row(path, &samples.iter().collect::<Vec<_>>()))?;
         all.extend(samples);
     }
@@ -63,13 +62,13 @@ fn main() -> Result<(), Box<dyn Error>> {
         spin::compare(&mut report)?;
     }
     let libraries =
-        if is_selected("octagons") || is_selected("polyhedra") { library::installed()? } else { Vec::new() };
+        if is_selected("octagons") || is_selected("polyhedra") { library::installed()? } else { Installed::default() };
     let mut samples = Vec::new();
     if is_selected("octagons") {
-        samples.extend(compare_octagons(&mut report, &libraries)?);
+        samples.extend(compare_octagons(&mut report, &libraries.octagons)?);
     }
     if is_selected("polyhedra") {
-        samples.extend(compare_polyhedra(&mut report, &libraries)?);
+        samples.extend(compare_polyhedra(&mut report, &libraries.polyhedra)?);
     }
     if samples.iter().any(is_wrong) { Err("a result of batman lacks an integer point".into()) } else { Ok(()) }
 }
