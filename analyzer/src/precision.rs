@@ -15,6 +15,8 @@ pub struct Precision {
     /// Whether an interference says in which states it can happen, beside what it writes.
     pub keeps_guards: bool,
     pub disjuncts: Disjuncts,
+    /// Whether the product keeps every order of shared steps, to show that waits end.
+    pub follows_waits: bool,
 }
 
 /// Which states of one tuple of locations the product keeps apart.
@@ -38,6 +40,7 @@ impl Precision {
             splitting: Splitting::None,
             keeps_guards: true,
             disjuncts: Disjuncts::None,
+            follows_waits: false,
         }
     }
 
@@ -80,6 +83,16 @@ impl Precision {
     /// Every thread by itself, as the product engine needs.
     pub fn product(domain: DomainKind) -> Self {
         Self { detail: Detail { unrolls: true, separate_copies: 1024 }, ..Self::plain(domain) }
+    }
+
+    /// The product for threads that take turns.
+    pub fn turns(domain: DomainKind) -> Self {
+        Self { follows_waits: true, ..Self::product(domain) }
+    }
+
+    /// It also keeps apart the first few values of each of the user's variables.
+    pub fn turns_by_data(domain: DomainKind) -> Self {
+        Self { splitting: Splitting::Flags, ..Self::turns(domain) }
     }
 
     /// A product that follows the last element of each array, and joins only values with one history.

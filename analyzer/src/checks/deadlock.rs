@@ -37,6 +37,10 @@ pub fn verdict(memory: &Memory, log: &Log) -> Verdict {
     Verdict::Unknown(Doubt { cause: cause.to_owned(), notes })
 }
 
+pub fn has_lock_cycle(memory: &Memory, log: &Log) -> bool {
+    !waits_in_cycles(memory, log).is_empty()
+}
+
 fn waits_in_cycles<'l>(memory: &Memory, log: &'l Log) -> Vec<&'l Wait> {
     let unfolding = &memory.facts.unfolding;
     let of_thread = |thread: ThreadId| memory.locks.len() + thread.index();

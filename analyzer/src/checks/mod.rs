@@ -18,6 +18,7 @@ use crate::memory::Memory;
 use crate::outcome::{Doubt, Goals, Outcome, Verdict};
 use crate::transfer::Log;
 use blame::Blame;
+pub use deadlock::has_lock_cycle;
 pub use properties::{Question, counted_in, counts_thread, questions};
 pub use races::{Races, find_races};
 

@@ -386,7 +386,7 @@ impl<'m, 'p> Narrator<'m, 'p> {
         let describe = |(thread, touch): (ThreadId, Touch)| RaceSide {
             thread: self.cast.thread(thread).to_owned(),
             writes: touch.writes,
-            locks: held(thread).map(|lock| cast.lock(machine, *lock)).collect(),
+            locks: held(thread).map(|lock| cast.lock(machine, *lock)).filter(|name| name != Op::LIBRARY_LOCK).collect(),
         };
         let (object, sides) = (self.machine.describe_object(sides[0].1.object), sides.map(describe));
         Some(Race { object, sides, schedule: Some(self.schedule) })

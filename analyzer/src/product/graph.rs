@@ -7,9 +7,10 @@ use batman_frontend::ir::Id;
 use rustc_hash::FxHashMap;
 
 use super::independence::Independence;
+use super::modes::Modes;
 use super::origins::{Origins, hash};
 use crate::facts::unfolding::{PointId, ThreadId};
-use crate::fixpoint::{Growing, Meter, Spent, Widening};
+use crate::fixpoint::{Growing, Meter, Spent, Splitting, Widening};
 use crate::memory::Memory;
 use crate::outcome::Goals;
 use crate::precision::{Disjuncts, Precision};
@@ -31,6 +32,8 @@ pub struct Tuple {
     pub places: Vec<Place>,
     /// The thread to try first. It passes on each time round a loop, so independent loops run in lockstep.
     pub turn: usize,
+    /// See [`Modes`].
+    pub mode: u64,
 }
 
 pub struct Move {
@@ -65,6 +68,7 @@ pub struct Graph<'m> {
     pub hurries: bool,
     /// To skip the orders of independent steps on shared data too, which races do see.
     pub independence: Option<Independence<'m>>,
+    pub modes: Modes,
 }
 
 impl Place {
@@ -99,7 +103,10 @@ impl<'m> Graph<'m> {
         meter: &mut Meter,
     ) -> Result<Self, Spent> {
         let hurries = !goals.invariants && memory.facts.program.properties.is_empty();
-        let independence = (hurries && !goals.races).then(|| Independence::new(memory));
+        let independence = (hurries && !goals.races && !precision.follows_waits).then(|| Independence::new(memory));
+        let takes_turns = memory.facts.program.takes_turns();
+        let modes =
+            if takes_turns { Modes::new(memory, precision.splitting >= Splitting::Flags) } else { Modes::default() };
         let mut graph = Self {
             memory,
             precision,
@@ -108,6 +115,7 @@ impl<'m> Graph<'m> {
             origins: Vec::new(),
             hurries,
             independence,
+            modes,
         };
         let widening = Widening::new(memory.facts.program, true);
         let mut pending = BTreeSet::new();
@@ -174,8 +182,13 @@ impl<'m> Graph<'m> {
     }
 
     pub fn covers(&self, step: &Move) -> bool {
-        let mut siblings = self.index.get(&step.tuple).into_iter().flatten();
-        siblings.any(|(_, node)| step.values.is_within(&self.nodes[*node].1.state.values))
+        self.covering(step).is_some()
+    }
+
+    /// A node that has all the states after the move.
+    pub fn covering(&self, step: &Move) -> Option<usize> {
+        let mut siblings = self.index.get(&step.tuple).into_iter().flatten().map(|(_, node)| *node);
+        siblings.find(|node| step.values.is_within(&self.nodes[*node].1.state.values))
     }
 
     /// Every step but one that closes a loop makes it greater, so it orders the work.

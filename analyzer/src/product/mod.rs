@@ -2,9 +2,11 @@
 
 mod graph;
 mod independence;
+mod modes;
 mod moves;
 mod origins;
 mod verdicts;
+mod waits;
 
 use crate::budget::Budget;
 use crate::facts::points_to::PointsTo;

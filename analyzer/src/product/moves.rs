@@ -13,7 +13,7 @@ impl Graph<'_> {
     pub fn first_moves(&self, log: &mut Log) -> Vec<Move> {
         let threads = &self.memory.facts.unfolding.threads;
         let starts = Transfer::new(self.memory, false, Some(&mut *log)).start_program(self.precision.domain);
-        let unborn = Tuple { places: vec![Place::Unborn; threads.len()], turn: 0 };
+        let unborn = Tuple { places: vec![Place::Unborn; threads.len()], turn: 0, mode: 0 };
         let moves = starts.into_iter().map(|values| Move::silent(unborn.clone(), values));
         let control = Control { is_alone: self.memory.facts.program.language == Language::C, ..Control::default() };
         let first = threads.ids().filter(|thread| matches!(threads[*thread].origin, Origin::Group(..)));
@@ -144,7 +144,7 @@ impl Graph<'_> {
                 control.is_alone &= control.spawned.is_empty();
                 control.end_step();
             }
-            let mut tuple = tuple.clone();
+            let mut tuple = Tuple { mode: self.modes.of(&values), ..tuple.clone() };
             let closes_loop = next.is_some_and(|next| points[next].rank.position <= points[point].rank.position);
             tuple.places[thread.index()] = match next {
                 Some(next) => Place::At(next, control),

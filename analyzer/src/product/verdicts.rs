@@ -2,7 +2,8 @@
 
 use batman_domains::{Linear, Numeric};
 
-use super::graph::{Graph, Place, Tuple};
+use super::graph::{Graph, Move, Place, Tuple};
+use super::waits::Edges;
 use crate::checks::{self, Question, Races, counted_in, counts_thread, questions};
 use crate::fixpoint::{Meter, Spent};
 use crate::outcome::{Doubt, Goals, Outcome};
@@ -15,9 +16,13 @@ impl Graph<'_> {
         let (mut written, mut kept) = (std::collections::BTreeSet::new(), 0);
         let mut races = Races::new(self.memory, goals);
         let mut is_inductive = self.first_moves(&mut log).iter().all(|step| self.covers(step));
+        let mut edges = Edges::new();
         for (tuple, known) in &self.nodes {
-            is_inductive &=
-                self.moves(tuple, &known.state.values, &mut log, meter)?.iter().all(|step| self.covers(step));
+            let moves = self.moves(tuple, &known.state.values, &mut log, meter)?;
+            let mover = |step: &Move| step.step.map(|(point, _)| self.memory.facts.unfolding.thread_at(point));
+            let next: Vec<_> = moves.iter().filter_map(|step| Some((self.covering(step)?, mover(step)))).collect();
+            is_inductive &= next.len() == moves.len();
+            edges.extend(self.precision.follows_waits.then_some(next));
             // Of the accesses, only which bytes are written is of use later.
             let fresh: Vec<_> =
                 log.accesses.drain(kept..).filter(|it| it.writes && written.insert((it.object, it.bytes))).collect();
@@ -34,6 +39,9 @@ impl Graph<'_> {
         let mut outcome = checks::conclude(self.memory, &log, goals);
         if goals.races {
             races.conclude(&log, &mut outcome);
+        }
+        if self.precision.follows_waits {
+            self.conclude_waits(&edges, &log, &mut outcome, meter)?;
         }
         for question in questions(self.memory.facts.program, goals) {
             meter.tick()?;

@@ -91,7 +91,10 @@ impl<'p> Ledger<'p> {
         let Goals { checks, races, deadlock, invariants, .. } = &self.goals;
         let could_describe =
             attempt.precision.splitting == Splitting::None && self.first_engine == Some(attempt.engine);
-        *races || *invariants && could_describe || checks.iter().any(is_safety) || *deadlock && could_order_locks
+        *races
+            || *invariants && could_describe
+            || checks.iter().any(is_safety)
+            || *deadlock && (could_order_locks || attempt.precision.follows_waits)
     }
 
     pub fn record_attempt(&mut self, attempt: Attempt, mut outcome: Outcome) {

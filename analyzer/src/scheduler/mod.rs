@@ -48,7 +48,7 @@ pub fn analyze(program: &Program, options: &Options, stop: &Stop) -> Report {
         explorer: None,
         answers: 0,
     };
-    scheduler.run(plan::ladders(options), options.passes.map_or(PASSES, |passes| passes.min(PASSES)));
+    scheduler.run(plan::ladders(program, options), options.passes.map_or(PASSES, |passes| passes.min(PASSES)));
     scheduler.ledger.into_report(stop.cause())
 }
 
@@ -81,7 +81,7 @@ impl Scheduler<'_> {
             let may_prove = self.explorer.as_ref().is_none_or(Explorer::may_prove);
             self.explore(if may_prove || pass < PASSES_FOR_EXTRAS - 1 { EXPLORER_SHARE * work } else { work });
             // They refine the plain analysis, which is the second, and cost more than it does.
-            if self.answers >= 2 {
+            if self.answers >= 2 || self.program.takes_turns() {
                 refinements.into_iter().flatten().for_each(|ladder| self.climb(ladder, work, work));
             }
             if self.is_over() || !self.explores && ladders.iter().all(Ladder::is_empty) {

@@ -3,6 +3,7 @@
 use std::collections::VecDeque;
 
 use batman_domains::DomainKind::{self, Interval, Octagon, Polyhedra};
+use batman_frontend::ir::Program;
 
 use crate::facts::unfolding::{Count, Unfolding};
 use crate::fixpoint::Splitting;
@@ -37,7 +38,7 @@ impl Attempt {
     }
 }
 
-pub fn ladders(options: &Options) -> Vec<Ladder> {
+pub fn ladders(program: &Program, options: &Options) -> Vec<Ladder> {
     let convex: &[Rung] = &[
         (Precision::rough, Interval),
         (Precision::plain, Interval),
@@ -70,7 +71,16 @@ pub fn ladders(options: &Options) -> Vec<Ladder> {
         (Engine::Product, &[(Precision::origins, Polyhedra), (Precision::paths, Polyhedra)]),
         (Engine::Product, &[(Precision::origins, Octagon), (Precision::paths, Octagon)]),
     ];
-    let chosen = all.into_iter().filter(|(engine, _)| options.engine.is_none_or(|only| only == *engine));
+    // The order of turns is lost on the modular engine, so the product does not wait for it.
+    let for_turns = [
+        (Engine::Modular, &convex[..1]),
+        (Engine::Product, &[(Precision::turns, Octagon), (Precision::turns, Polyhedra)]),
+        (Engine::Product, &[(Precision::turns_by_data, Octagon), (Precision::turns_by_data, Polyhedra)]),
+        (Engine::Product, &product[1..]),
+        (Engine::Modular, &convex[1..]),
+    ];
+    let all = if program.takes_turns() { &for_turns[..] } else { &all };
+    let chosen = all.iter().copied().filter(|(engine, _)| options.engine.is_none_or(|only| only == *engine));
     chosen.map(|(engine, rungs)| ladder(engine, rungs, options.domain)).collect()
 }
 

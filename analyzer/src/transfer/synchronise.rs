@@ -27,9 +27,7 @@ impl Transfer<'_> {
 
     /// In these states the thread is blocked in an `Await`, and for all that is known here it stays so.
     pub(super) fn note_blocked(&mut self, values: Numeric, waiting: &Waiting) {
-        if !matches!(waiting, Waiting::Idle) {
-            self.note_wait(Awaited::Something);
-        }
+        self.note_wait(Awaited::Something);
         let Waiting::Due { missed } = waiting else { return };
         for (values, missed) in self.evaluate_number(values, missed) {
             let sets = values.bounds(&missed);

@@ -2,7 +2,7 @@
 
 use super::{
     Access, AccessId, Check, CheckId, CheckKind, Expr, FileId, FunctionId, GroupId, LabelId, NodeId, Op, Property,
-    Scalar, Table, Variable, VariableId,
+    Scalar, Table, Variable, VariableId, Waiting,
 };
 
 #[derive(Clone, Debug)]
@@ -42,6 +42,12 @@ impl Program {
             accesses: Table::default(),
             assumptions: Vec::new(),
         }
+    }
+
+    /// Whether some thread stands idle while it lets others run, as the scheduler of cooperative threads does.
+    pub fn takes_turns(&self) -> bool {
+        let mut nodes = self.functions.values().flat_map(|function| function.nodes.values());
+        nodes.any(|node| matches!(node.op, Op::Await(.., Waiting::Idle)))
     }
 
     /// How many checks of kind `event` a program can have.
