@@ -16,6 +16,8 @@ pub const INTERRUPTED: &str = "the run was interrupted";
 const POLL: Duration = Duration::from_millis(10);
 /// How long work that was told to stop may take to hand in what it has.
 const PATIENCE: Duration = Duration::from_secs(3);
+/// The same before any engine has started, when there is little to lose.
+const PATIENCE_AT_FIRST: Duration = Duration::from_millis(800);
 
 #[derive(Clone, Copy, Debug)]
 pub struct Limits {
@@ -50,12 +52,16 @@ pub fn supervise<T: Send + 'static>(
     let address_space = address_space_limit();
     let mut stopped: Option<(String, Instant)> = None;
     let mut progress = Progress::new();
+    let mut patience = PATIENCE_AT_FIRST;
     loop {
+        if stop.undecided() > 0 {
+            patience = PATIENCE;
+        }
         progress.show(start.elapsed(), limits.seconds, stop.undecided());
         match (receiver.recv_timeout(POLL), &stopped) {
             (Ok(result), _) => return Ok(Supervised::Finished(result)),
             (Err(RecvTimeoutError::Disconnected), _) => return Err(Failure::Internal),
-            (_, Some((cause, since))) if since.elapsed() > PATIENCE => return Ok(Supervised::Abandoned(cause.clone())),
+            (_, Some((cause, since))) if since.elapsed() > patience => return Ok(Supervised::Abandoned(cause.clone())),
             (_, Some(_)) => {}
             (_, None) => {
                 let interruption = is_interrupted.load(Ordering::Relaxed).then(|| INTERRUPTED.to_owned());

@@ -62,6 +62,15 @@ fn nesting_is_followed_up_to_a_limit() {
     }
 }
 
+#[test]
+fn macros_that_would_exhaust_the_preprocessor() {
+    let nested = format!("#define F(x) x\nint n = {}1{};", "F(".repeat(200_000), ")".repeat(200_000));
+    assert_refused(&nested, Some((2, 1)), "the limit of 256");
+    let doubling: String = (0..40).map(|level| format!("#define A{} A{level} A{level}\n", level + 1)).collect();
+    let endless = format!("#define A0 \"{}\"\n{doubling}char *text = A40;", "a".repeat(10_000));
+    assert_refused(&endless, None, "preprocessed, the file is over the limit");
+}
+
 /// Whatever one token is dropped or doubled, the result is a well-formed program or an error.
 #[test]
 fn damaged_programs_never_panic() {

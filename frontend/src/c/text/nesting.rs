@@ -6,6 +6,24 @@ const MAX_BRACKETS: usize = 256;
 /// Operators in one expression, `else if`s in one chain, or labels in one row.
 const MAX_CHAIN: usize = 10_000;
 
+pub fn too_deep() -> String {
+    format!("brackets are nested deeper than the limit of {MAX_BRACKETS}")
+}
+
+/// The line at which a file, not yet preprocessed, is past the limit by more than `#if` could explain. Macro calls
+/// nested so deeply would cost the preprocessor gigabytes.
+pub fn far_too_deep(tokens: &Tokens) -> Option<u32> {
+    let mut depth = 0_usize;
+    tokens.list.iter().find_map(|token| {
+        match token.text(&tokens.source) {
+            "(" => depth += 1,
+            ")" => depth = depth.saturating_sub(1),
+            _ => {}
+        }
+        (depth > 8 * MAX_BRACKETS).then_some(token.line)
+    })
+}
+
 /// The first token at fault, and why.
 pub fn check(tokens: &Tokens) -> Result<(), (usize, String)> {
     // Each open bracket, with the length of the chain that it is in.
@@ -37,7 +55,7 @@ pub fn check(tokens: &Tokens) -> Result<(), (usize, String)> {
             (chain, has_conditional) = (open.last().map_or(0, |(_, outer)| *outer), false);
         }
         if open.len() > MAX_BRACKETS {
-            return Err((index, format!("brackets are nested deeper than the limit of {MAX_BRACKETS}")));
+            return Err((index, too_deep()));
         }
         if chain > MAX_CHAIN {
             return Err((index, format!("operators and statements are nested deeper than the limit of {MAX_CHAIN}")));

@@ -1,9 +1,10 @@
 //! Runs the system's preprocessor.
 
-use std::io;
+use std::io::{self, Read};
 use std::path::Path;
-use std::process::{Command, Stdio};
+use std::process::{Command, Output, Stdio};
 
+use super::{lexer, nesting};
 use crate::c::{DataModel, Unit};
 use crate::{InputError, text_file};
 
@@ -25,6 +26,10 @@ pub fn expand(unit: &Unit, model: DataModel) -> Result<String, InputError> {
         return Ok(text);
     }
 
+    if let Some(line) = nesting::far_too_deep(&lexer::tokenize(text.clone())) {
+        return Err(InputError { position: Some((line, 1)), ..fail(nesting::too_deep()) });
+    }
+
     let compiler = std::env::var("CC").ok().filter(|value| !value.trim().is_empty()).unwrap_or_else(|| "cc".into());
     let no_scratch = |error: io::Error| fail(format!("cannot write a temporary file: {error}"));
     let scratch = tempfile::tempdir().map_err(no_scratch)?;
@@ -40,9 +45,12 @@ pub fn expand(unit: &Unit, model: DataModel) -> Result<String, InputError> {
         command.arg(&unit.path);
     }
 
-    let output = command.output().map_err(|error| {
+    let output = bounded_output(command, scratch.path()).map_err(|error| {
         fail(format!("cannot run the preprocessor `{compiler}`: {error}; install a C compiler, or name one in CC"))
     })?;
+    if output.stdout.len() as u64 > text_file::LARGEST_BYTES {
+        return Err(fail(format!("preprocessed, the file is over the limit of {} bytes", text_file::LARGEST_BYTES)));
+    }
     if output.status.success() {
         return Ok(text_file::decode_escaped(&output.stdout));
     }
@@ -79,6 +87,15 @@ fn command(compiler: &str, unit: &Unit, model: DataModel, scratch: &Path) -> io:
         command.current_dir(directory);
     }
     Ok(command)
+}
+
+/// A few macros can expand without end, so reading stops just past the limit. The closed pipe ends the preprocessor.
+fn bounded_output(mut command: Command, scratch: &Path) -> io::Result<Output> {
+    let messages = scratch.join("messages");
+    let mut child = command.stdout(Stdio::piped()).stderr(std::fs::File::create(&messages)?).spawn()?;
+    let mut stdout = Vec::new();
+    child.stdout.take().expect("it is piped").take(text_file::LARGEST_BYTES + 1).read_to_end(&mut stdout)?;
+    Ok(Output { status: child.wait()?, stdout, stderr: std::fs::read(messages)? })
 }
 
 /// Reads `file:line:column: error: cause`, where the column may be missing.
