@@ -1,10 +1,28 @@
-.PHONY: build test record soak lint bench bench-peers bench-quick
+.PHONY: build dist binary test test-browser test-benchexec record soak fuzz
+.PHONY: lint lint-rust lint-web lint-python lint-shell bench bench-peers bench-quick
+
+TARGET = $(abspath $(or $(CARGO_TARGET_DIR),target))
+VENV = $(TARGET)/venv
 
 build:
 	cargo build --release --locked
 
+dist: build
+	scripts/dist "$(TARGET)"
+
 test:
 	cargo test --workspace --locked
+
+# With the whole workspace selected, the features are those of `make test`, and so nothing is built twice.
+BINARY = $(TARGET)/debug/batman
+binary:
+	cargo build --workspace --tests --locked
+
+test-browser: binary cli/node_modules
+	cd cli && BATMAN="$(BINARY)" npm test
+
+test-benchexec: binary $(VENV)
+	cd integrations/benchexec && BATMAN="$(BINARY)" $(VENV)/bin/python -m unittest
 
 # Writes down which checks of the regression suite each engine leaves undecided.
 record:
@@ -15,10 +33,36 @@ SOAK_COUNT ?= 20000
 soak:
 	SOAK_COUNT=$(SOAK_COUNT) cargo test --package batman-tests --release --locked random_ -- --show-output
 
-lint:
-	cargo fmt --all --check
-	cargo clippy --workspace --all-targets --all-features --locked -- -D warnings
+FUZZ_SECONDS ?= 600
+fuzz:
+	for target in prog pv c; do fuzz/run $$target $(FUZZ_SECONDS) || exit; done
+
+lint: lint-rust lint-web lint-python lint-shell
 	cppcheck --quiet --error-exitcode=1 --enable=style --std=c++17 --inline-suppr benchmarks/drivers
+
+lint-rust:
+	cargo fmt --all --check
+	rustfmt --check --edition 2024 fuzz/fuzz_targets/*.rs
+	cargo clippy --workspace --all-targets --all-features --locked -- -D warnings
+	RUSTDOCFLAGS="-D warnings" cargo doc --workspace --lib --no-deps --all-features --locked
+
+lint-web: cli/node_modules
+	cd cli && npm run lint
+
+lint-python: $(VENV)
+	cd integrations/benchexec && $(VENV)/bin/ruff format --check && $(VENV)/bin/ruff check && $(VENV)/bin/mypy batman.py
+
+lint-shell:
+	shellcheck .ci/run fuzz/run scripts/dist
+
+cli/node_modules: cli/package-lock.json
+	cd cli && npm ci --no-audit --no-fund
+	touch $@
+
+$(VENV): integrations/benchexec/requirements.txt
+	python3 -m venv $@
+	$@/bin/pip install --quiet --requirement $<
+	touch $@
 
 # docs/performance.md lists the settings. Results go to target/bench.
 BENCH = cargo bench --package batman-benchmarks --locked
