@@ -66,9 +66,21 @@ impl Input {
                 file.to_string_lossy(),
                 "a .prog file is a whole program, and must be given alone",
             )),
-            Some(file) => prog::parse(&file.to_string_lossy(), &text_file::read(file)?, &self.defines),
+            Some(file) => self.load_prog(file),
             None => self.link(&self.files.iter().map(|file| self.unit(file)).collect::<Vec<_>>(), false),
         }
+    }
+
+    fn load_prog(&self, file: &Path) -> Result<Program, InputError> {
+        prog::parse(&file.to_string_lossy(), &text_file::read(file)?, &self.defines).map_err(|mut error| {
+            error.cause += match file.extension().and_then(|extension| extension.to_str()) {
+                _ if self.language.is_some() => "",
+                Some("prog") => "",
+                Some("pv") => "; a PV program is for `batman schedules`",
+                _ => "; the file was read as .prog, and `--language c` reads it as C",
+            };
+            error
+        })
     }
 
     fn load_compiled(&self, database: &Path) -> Result<Program, InputError> {

@@ -69,7 +69,9 @@ impl Page<'_> {
         self.unknowns(&to_tell(document, Status::Unknown));
         let accepted = document.checks.iter().filter_map(|check| {
             let acceptance = check.accepted.as_ref()?;
-            Some(format!("{}: {} {}, {acceptance}", check.place, check.status.name(), check.kind))
+            let place =
+                if check.place.line.is_some() { check.place.to_string() } else { "the whole program".to_owned() };
+            Some(format!("{place}: {} {}, {acceptance}", check.status.name(), check.kind))
         });
         self.list("accepted:".to_owned(), accepted, self.detail.items);
         let warnings = document.warnings.iter().map(|warning| format!("{}: {}", warning.place, warning.message));

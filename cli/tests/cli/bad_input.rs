@@ -1,15 +1,17 @@
-use crate::{Folder, SAFE, check};
+use crate::{Folder, RACY, SAFE, check};
 
 #[test]
 fn a_bad_file_gets_its_name_and_cause() {
     let folder = Folder::new()
         .with("syntax.prog", SAFE.replace("x = N;", "x = ;"))
+        .with("MAIN.C", RACY)
         .with("empty.prog", "\n")
         .with("binary.prog", b"\x7fELF\0\0\x01")
         .with("deep.prog", SAFE.replace("x = N", &format!("x = {}", "(".repeat(200_000))))
         .with("memory.prp", "CHECK( init(main()), LTL(G valid-free) )\n");
     for (arguments, cause) in [
         ("syntax.prog", "error: syntax.prog:5:7: expected an expression, found `;`\n"),
+        ("MAIN.C", "`--language c` reads it as C"),
         ("missing.prog", "missing.prog: cannot read it"),
         (".", ".: cannot read it"),
         ("empty.prog", "empty.prog: the file is empty"),
