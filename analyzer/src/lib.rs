@@ -11,10 +11,12 @@ mod memory;
 mod modular;
 mod options;
 mod outcome;
+mod persistent;
 mod precision;
 mod product;
 mod relations;
 mod scheduler;
+pub mod traces;
 mod transfer;
 
 pub use budget::Stop;

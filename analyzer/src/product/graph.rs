@@ -9,6 +9,7 @@ use rustc_hash::FxHashMap;
 use super::independence::Independence;
 use super::modes::Modes;
 use super::origins::{Origins, hash};
+use crate::checks::counted_in;
 use crate::facts::unfolding::{PointId, ThreadId};
 use crate::fixpoint::{Growing, Meter, Spent, Splitting, Widening};
 use crate::memory::Memory;
@@ -64,7 +65,7 @@ pub struct Graph<'m> {
     index: FxHashMap<Tuple, Vec<(Label, usize)>>,
     /// By node.
     origins: Vec<Origins>,
-    /// Whether a step on private data may go first. Properties and printed invariants see every state.
+    /// Whether a step on private data may go first. Printed invariants, and properties of labels, see every state.
     pub hurries: bool,
     /// To skip the orders of independent steps on shared data too, which races do see.
     pub independence: Option<Independence<'m>>,
@@ -102,7 +103,8 @@ impl<'m> Graph<'m> {
         goals: &Goals,
         meter: &mut Meter,
     ) -> Result<Self, Spent> {
-        let hurries = !goals.invariants && memory.facts.program.properties.is_empty();
+        let mut conditions = memory.facts.program.properties.iter().flat_map(|property| property.claim.conditions());
+        let hurries = !goals.invariants && conditions.all(|condition| counted_in(condition).is_empty());
         let independence = (hurries && !goals.races && !precision.follows_waits).then(|| Independence::new(memory));
         let takes_turns = memory.facts.program.takes_turns();
         let modes =

@@ -1,19 +1,20 @@
 //! Which threads must be allowed to move together, so that no order of steps that matters is skipped.
 //!
 //! These are Godefroid's persistent sets. Two steps depend on each other if one writes a dimension that the other
-//! uses, or if they use one lock.
+//! uses, if they use one lock, or if both write what a property reads.
 
 use std::cell::RefCell;
 use std::collections::BTreeSet;
 use std::rc::Rc;
 
 use batman_domains::Dim;
-use batman_frontend::ir::{Base, Expr, Op, Table, Use};
+use batman_frontend::ir::{Base, Claim, Expr, Op, Table, Use};
 use rustc_hash::FxHashMap;
 
 use crate::facts::touches::Touch;
 use crate::facts::unfolding::{Count, ObjectId, PointId, ThreadId};
 use crate::memory::Memory;
+use crate::persistent;
 
 #[derive(Debug, Default)]
 struct Footprint {
@@ -21,6 +22,7 @@ struct Footprint {
     writes: BTreeSet<Dim>,
     /// The objects that its locks are in. `None` is a lock that may be anywhere.
     locks: BTreeSet<Option<ObjectId>>,
+    is_observed: bool,
     can_stop: bool,
     waits_for_any: bool,
 }
@@ -39,6 +41,7 @@ impl Footprint {
         self.reads.extend(&other.reads);
         self.writes.extend(&other.writes);
         self.locks.extend(&other.locks);
+        self.is_observed |= other.is_observed;
         self.can_stop |= other.can_stop;
     }
 
@@ -48,6 +51,7 @@ impl Footprint {
             && self.writes.is_disjoint(&other.reads)
             && self.reads.is_disjoint(&other.writes))
             || !self.locks.is_disjoint(&other.locks)
+            || self.is_observed && other.is_observed
             || self.waits_for_any
             || is_anywhere(self, other)
             || is_anywhere(other, self)
@@ -58,7 +62,8 @@ impl<'m> Independence<'m> {
     pub fn new(memory: &'m Memory<'m>) -> Self {
         let (facts, unfolding) = (memory.facts, &memory.facts.unfolding);
         let touches = facts.touches();
-        let at_points = touches.iter().map(|(point, touches)| footprint(memory, point, touches)).collect();
+        let observed = observed_dims(memory);
+        let at_points = touches.iter().map(|(point, touches)| footprint(memory, point, touches, &observed)).collect();
         let joined =
             unfolding.points.ids().filter_map(|point| Some((point, joined_at(memory, point, touches)?))).collect();
         Self { memory, at_points, joined, cache: RefCell::default() }
@@ -71,22 +76,16 @@ impl<'m> Independence<'m> {
         running: &[(ThreadId, PointId)],
         is_unborn: impl Fn(ThreadId) -> bool,
     ) -> Vec<(ThreadId, PointId)> {
-        let (mut members, mut others): (Vec<_>, Vec<_>) = running.iter().partition(|(thread, _)| *thread == seed);
-        let mut done = 0;
-        while let Some(&(member, point)) = members.get(done) {
+        let mut threads = running.to_vec();
+        threads.sort_by_key(|(thread, _)| *thread != seed);
+        let size = persistent::gather(&mut threads, |(member, point), (other, at)| {
             let is_join =
                 matches!(self.memory.facts.unfolding.node(self.memory.facts.program, point).op, Op::Join { .. });
-            let is_awaited = |other: ThreadId| {
-                is_join && self.joined.get(&point).is_none_or(|joined| *joined == other || is_unborn(*joined))
-            };
-            let next = self.reach(point, None);
-            members
-                .extend(others.extract_if(.., |(other, at)| {
-                    is_awaited(*other) || next.conflicts(&self.reach(*at, Some(member)))
-                }));
-            done += 1;
-        }
-        members
+            is_join && self.joined.get(&point).is_none_or(|joined| *joined == other || is_unborn(*joined))
+                || self.reach(point, None).conflicts(&self.reach(at, Some(member)))
+        });
+        threads.truncate(size);
+        threads
     }
 
     /// Whether there can be a state in which the step or atomic block does not go on.
@@ -131,7 +130,17 @@ impl<'m> Independence<'m> {
     }
 }
 
-fn footprint(memory: &Memory, point: PointId, touches: &[Touch]) -> Footprint {
+/// What the properties read, apart from those that wait until all threads have ended.
+fn observed_dims(memory: &Memory) -> BTreeSet<Dim> {
+    let claims = memory.facts.program.properties.iter().map(|property| &property.claim);
+    let mut touches = Vec::new();
+    for condition in claims.filter(|claim| !matches!(claim, Claim::Final(_))).flat_map(Claim::conditions) {
+        memory.facts.touches_of(None, Use::Value(condition), &mut touches);
+    }
+    memory.shared_dims_under(&touches).into_iter().collect()
+}
+
+fn footprint(memory: &Memory, point: PointId, touches: &[Touch], observed: &BTreeSet<Dim>) -> Footprint {
     let (facts, op) = (memory.facts, &memory.facts.unfolding.node(memory.facts.program, point).op);
     let (writes, reads): (Vec<Touch>, Vec<Touch>) = touches.iter().partition(|touch| touch.writes);
     let mut locks = BTreeSet::new();
@@ -157,8 +166,9 @@ fn footprint(memory: &Memory, point: PointId, touches: &[Touch]) -> Footprint {
             _ => matches!(expr, Expr::Within { .. } | Expr::NonZero(..)),
         };
     });
-    let dims = |touches: &[Touch]| memory.shared_dims_under(touches).into_iter().collect();
-    Footprint { reads: dims(&reads), writes: dims(&writes), locks, can_stop, waits_for_any: false }
+    let dims = |touches: &[Touch]| BTreeSet::from_iter(memory.shared_dims_under(touches));
+    let (reads, writes) = (dims(&reads), dims(&writes));
+    Footprint { is_observed: !writes.is_disjoint(observed), reads, writes, locks, can_stop, waits_for_any: false }
 }
 
 /// The thread whose handle the join reads, if its creation, by the same thread, is all that writes there.

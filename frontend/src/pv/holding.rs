@@ -18,13 +18,6 @@ impl Holding {
         }
     }
 
-    /// Holds at least as much of each resource as `other`, from now on.
-    pub fn raise_to(&mut self, other: &Self) {
-        for (resource, permits) in other.iter() {
-            self.set(resource, permits.max(self.of(resource)));
-        }
-    }
-
     /// The resources that are held, in order, each with its permits.
     pub fn iter(&self) -> impl ExactSizeIterator<Item = (usize, u64)> + Clone {
         self.0.iter().copied()

@@ -16,3 +16,7 @@ pub fn check_threads(path: &str, count: usize) -> Result<(), InputError> {
     }
     Ok(())
 }
+
+pub fn too_many_points(path: &str) -> InputError {
+    InputError::in_file(path, format!("the program, unfolded, is over the limit of {POINTS} steps"))
+}

@@ -1,5 +1,6 @@
 //! PV programs: threads that only acquire and release resources.
 
+mod extract;
 mod holding;
 mod limits;
 mod lower;
@@ -11,6 +12,7 @@ mod unfold;
 
 use crate::InputError;
 use crate::prog::source::Source;
+pub use extract::extract;
 pub use holding::Holding;
 pub use program::{Action, Operation, Point, Program, Resource, Site, Step, Thread};
 

@@ -1,3 +1,5 @@
+use std::collections::BTreeSet;
+
 use super::*;
 
 /// The words of a thread without loops.
@@ -75,4 +77,66 @@ fn each_limit_is_named() {
             "{message}"
         );
     }
+}
+
+fn extracted(text: &str) -> Result<Program, InputError> {
+    extract(&crate::prog::parse("a.prog", text, &[]).unwrap())
+}
+
+#[test]
+fn locals_and_calls_are_followed_exactly() {
+    let program = extracted(
+        "var rounds:int = 2, x:int; mutex m[3]; semaphore s = 4;
+         proc next(a:int):int begin return (a + 1) % 3; end
+         proc visit(a:int) begin lock m[a]; if x > 0 then x = 0; endif unlock m[a]; end
+         thread t[2]: var i:int = 0, at:int = self; begin
+           while i < rounds do at = next(at); visit(at); i = i + 1; done
+           if [0, 1] == 1 then acquire s, 2; release s; endif
+         end",
+    )
+    .unwrap();
+    let visits = "P(m[2])V(m[2])P(m[0])V(m[0])";
+    assert_eq!(BTreeSet::from_iter(words(&program, 1, 0)), [visits.to_owned(), format!("{visits}P(s, 2)V(s)")].into());
+    assert_eq!((&*program.threads[1].name, program.threads[1].length), ("t[1]", 4));
+    assert!(program.resources.iter().all(|it| it.capacity == if it.name == "s" { 4 } else { 1 }));
+    assert!(!program.has_loops && program.assumptions.is_empty());
+}
+
+#[test]
+fn a_test_of_shared_data_is_an_assumption() {
+    for body in ["if x > 0 then lock m; endif", "while x == 0 do done lock m;"] {
+        let program = extracted(&format!("var x:int; mutex m; thread t: begin\n{body} end")).unwrap();
+        assert_eq!(program.assumptions.iter().map(|it| it.span.unwrap().line).collect::<Vec<_>>(), [2]);
+    }
+}
+
+#[test]
+fn an_endless_loop_is_a_star() {
+    let body = "while true do lock m; i = i + 1; if i > 5 then skip; endif unlock m; done";
+    let program = extracted(&format!("mutex m; thread t: var i:int = 0; begin {body} end")).unwrap();
+    assert!(program.has_loops && program.assumptions.is_empty());
+    assert!(program.threads[0].points.iter().any(|point| matches!(point.step, Step::End)));
+}
+
+#[test]
+fn what_is_no_pv_program_is_refused_with_the_reason() {
+    for (body, expected) in [
+        ("await x > 0;", "waits for a condition on data"),
+        ("lock m[x];", "the index does not follow"),
+        ("lock m[[0, 1]];", "the index does not follow"),
+        ("acquire s, x;", "the number of permits does not follow"),
+        ("release s; acquire s;", "can release `s` without having acquired it"),
+        ("atomic begin lock m[0]; lock m[1]; end", "within one atomic step"),
+        ("notify c;", "have queues"),
+        ("acquire q;", "have queues"),
+        ("delay 1;", "waits for time"),
+        ("again();", "deeper than the limit"),
+        ("lock m[0]; while true do done", "never release all that it holds"),
+    ] {
+        let declarations = "var x:int; mutex m[2]; semaphore s = 1; fifo semaphore q = 1; condition c;";
+        let text = format!("{declarations}\nproc again() begin again(); end thread t: begin {body} end");
+        let message = extracted(&text).unwrap_err().to_string();
+        assert!(message.starts_with("a.prog:2:") && message.contains(expected), "{message}");
+    }
+    assert!(extracted("thread t[*]: begin end").unwrap_err().cause.contains("not fixed"));
 }

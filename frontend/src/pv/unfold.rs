@@ -97,11 +97,10 @@ impl Unfolder<'_> {
     fn charge(&mut self, held: &Holding, successors: usize) -> Result<(), InputError> {
         self.points += successors.max(1);
         self.held += successors.max(1) * held.iter().len();
-        let limit = match self {
-            Self { points, .. } if *points > limits::POINTS => format!("{} steps", limits::POINTS),
-            Self { held, .. } if *held > limits::HELD => format!("{} held resources over all its steps", limits::HELD),
-            _ => return Ok(()),
-        };
-        Err(InputError::in_file(self.path, format!("the program, unfolded, is over the limit of {limit}")))
+        if self.held > limits::HELD {
+            let cause = format!("the program is over the limit of {} held resources, over all steps", limits::HELD);
+            return Err(InputError::in_file(self.path, cause));
+        }
+        if self.points > limits::POINTS { Err(limits::too_many_points(self.path)) } else { Ok(()) }
     }
 }

@@ -1,0 +1,138 @@
+//! The complete executions of a program without loops, up to dihomotopy.
+
+mod counter;
+mod memo;
+mod places;
+mod table;
+
+use std::ops::ControlFlow;
+
+use batman_frontend::pv::{Action, Holding};
+use dashu_int::UBig;
+use rustc_hash::FxHashMap;
+
+use super::route::{Hill, Route};
+use super::usage::{exclude, most};
+use super::{Numbering, Space, Stopped};
+use counter::Counter;
+use table::Table;
+
+/// One action of an execution.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[non_exhaustive]
+pub struct Move {
+    pub thread: usize,
+    pub action: Action,
+}
+
+/// The classes of a program. Each is one class of every group of threads that contend with each other.
+pub struct Classes<'s> {
+    count: UBig,
+    /// For all groups in which it does not depend on the state whether two hills can be swapped.
+    counter: Counter<'s>,
+    /// One for each other group.
+    tables: Vec<Table>,
+}
+
+/// Takes the first part of an execution, and must leave it as it was. Tells whether to go on.
+type Visit<'v> = dyn FnMut(&mut Vec<Move>) -> Result<ControlFlow<()>, Stopped> + 'v;
+
+impl Space<'_> {
+    /// `None` if the program has loops.
+    pub fn classes(&self) -> Result<Option<Classes<'_>>, Stopped> {
+        if self.program.has_loops {
+            return Ok(None);
+        }
+        let (mut regular, mut tables) = (Vec::new(), Vec::new());
+        for group in &self.groups {
+            let routes = group.iter().map(|thread| Ok((*thread, self.route(*thread)?)));
+            let routes = routes.collect::<Result<Vec<_>, _>>()?;
+            if self.swaps_depend_on_state(&routes)? {
+                tables.push(Table::new(self, routes)?);
+            } else {
+                regular.extend(routes);
+            }
+        }
+        let mut counter = Counter::new(self, regular)?;
+        let count = tables.iter().fold(counter.total()?, |count, table| count * table.count());
+        Ok(Some(Classes { count, counter, tables }))
+    }
+
+    /// Whether some two peaks fit together in one state, and perhaps not in another, where other threads hold more.
+    fn swaps_depend_on_state(&self, routes: &[(usize, Route)]) -> Result<bool, Stopped> {
+        let resources = &self.program.resources;
+        let resting: Vec<_> = routes.iter().map(|(_, route)| most(route.iter().map(|valley| &valley.held))).collect();
+        let mut users = FxHashMap::<usize, Numbering<(usize, &Holding)>>::default();
+        for (index, (_, route)) in routes.iter().enumerate() {
+            let peaks = route.iter().flat_map(|valley| &valley.hills).map(|hill| &hill.peak);
+            for peak in peaks.chain(route.iter().filter(|valley| valley.is_final).map(|valley| &valley.held)) {
+                peak.iter().for_each(|(resource, _)| _ = users.entry(resource).or_default().insert((index, peak)));
+            }
+        }
+        for (resource, users) in users {
+            let (capacity, all_resting) =
+                (resources[resource].capacity, resting.iter().map(|held| held.of(resource)).sum::<u64>());
+            for &(one, peak) in users.iter().filter(|_| capacity > 1 && all_resting > 0) {
+                self.pace.check()?;
+                let may_not_fit = |&(other, rival): &(usize, &Holding)| {
+                    let bystanders = all_resting - resting[one].of(resource) - resting[other].of(resource);
+                    peak.of(resource) + rival.of(resource) + bystanders > capacity && !exclude(resources, peak, rival)
+                };
+                if users.iter().filter(|(other, _)| *other > one).any(may_not_fit) {
+                    return Ok(true);
+                }
+            }
+        }
+        Ok(false)
+    }
+}
+
+impl Classes<'_> {
+    pub fn count(&self) -> &UBig {
+        &self.count
+    }
+
+    /// Shows one execution of each class, until `visit` breaks off. They are made one at a time.
+    pub fn for_each(&mut self, mut visit: impl FnMut(&[Move]) -> ControlFlow<()>) -> Result<(), Stopped> {
+        if self.count.is_zero() {
+            return Ok(());
+        }
+        let (tables, space) = (&self.tables, self.counter.space);
+        let mut finish = |execution: &mut Vec<Move>| space.pace.check().map(|()| visit(execution));
+        self.counter.for_each(&mut |execution| extend(tables, execution, &mut finish)).map(drop)
+    }
+}
+
+/// Goes on with each combination of the tables' classes.
+fn extend(tables: &[Table], execution: &mut Vec<Move>, visit: &mut Visit) -> Result<ControlFlow<()>, Stopped> {
+    let Some((table, others)) = tables.split_first() else { return visit(execution) };
+    let length = execution.len();
+    for class in 0..table.count() {
+        table.append_representative(class, execution);
+        let flow = extend(others, execution, visit)?;
+        execution.truncate(length);
+        if flow.is_break() {
+            return Ok(flow);
+        }
+    }
+    Ok(ControlFlow::Continue(()))
+}
+
+fn moves(thread: usize, hill: &Hill) -> impl Iterator<Item = Move> {
+    hill.actions.iter().map(move |action| Move { thread, action: *action })
+}
+
+#[cfg(test)]
+impl Classes<'_> {
+    pub(super) fn has_tables(&self) -> bool {
+        !self.tables.is_empty()
+    }
+}
+
+#[cfg(test)]
+impl Space<'_> {
+    pub(super) fn count_by_table(&self) -> usize {
+        let routes = (0..self.program.threads.len()).map(|thread| (thread, self.route(thread).unwrap()));
+        Table::new(self, routes.collect()).unwrap().count()
+    }
+}
