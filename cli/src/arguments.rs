@@ -8,6 +8,7 @@ use clap::builder::{PossibleValuesParser, TypedValueParser};
 use clap::{ArgAction, Args, Parser, Subcommand, ValueEnum, value_parser};
 
 use crate::load::Input;
+use crate::schedules::Schedules;
 
 const EXAMPLES: &str = "\
 Examples:
@@ -47,6 +48,8 @@ pub enum Command {
     /// Execute one schedule, and print what the program prints
     #[command(after_help = RUN_EXAMPLES)]
     Run(Run),
+    /// Find the essentially different schedules of a lock program, and its deadlocks
+    Schedules(Schedules),
     /// Print the completions for a shell
     Completions {
         /// The shell that is to read them
@@ -173,6 +176,6 @@ fn one_of<T: Copy + Send + Sync + 'static>(values: Vec<(&'static str, T)>) -> im
         .map(move |given| values.iter().find(|(name, _)| *name == given).expect("clap has checked the name").1)
 }
 
-fn seconds(text: &str) -> Result<f64, &'static str> {
+pub fn seconds(text: &str) -> Result<f64, &'static str> {
     text.parse().ok().filter(|seconds: &f64| *seconds > 0.0).ok_or("it must be a number above 0")
 }

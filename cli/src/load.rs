@@ -130,7 +130,7 @@ impl Input {
 }
 
 /// As for a C compiler, `-D NAME` means `-D NAME=1`.
-fn definition(text: &str) -> Result<(String, String), &'static str> {
+pub fn definition(text: &str) -> Result<(String, String), &'static str> {
     match text.split_once('=').unwrap_or((text, "1")) {
         ("", _) => Err("the name is missing"),
         (name, value) => Ok((name.to_owned(), value.to_owned())),

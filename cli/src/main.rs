@@ -12,6 +12,7 @@ mod paths;
 mod progress;
 mod report;
 mod run;
+mod schedules;
 mod watchdog;
 
 use std::process::ExitCode;
@@ -40,6 +41,7 @@ fn execute(command: Command) -> Result<ExitCode, Failure> {
     match command {
         Command::Analyze(arguments) => analyze::execute(arguments),
         Command::Run(arguments) => run::execute(&arguments),
+        Command::Schedules(arguments) => schedules::execute(arguments),
         Command::Completions { shell } => manual::completions(shell),
         Command::Manual => manual::page(),
     }

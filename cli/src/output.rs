@@ -1,6 +1,7 @@
 //! Where a report goes.
 
-use std::io::{self, IsTerminal, Write};
+use std::fs::File;
+use std::io::{self, BufWriter, IsTerminal, Write};
 use std::path::{Path, PathBuf};
 
 use crate::failure::Failure;
@@ -39,9 +40,14 @@ impl Output {
     }
 
     pub fn write(&self, text: &str) -> Result<(), Failure> {
+        self.stream(|out| out.write_all(text.as_bytes()))
+    }
+
+    /// For a report that is written as it is made.
+    pub fn stream(&self, report: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> Result<(), Failure> {
         let (written, name) = match self {
-            Self::Standard => (io::stdout().write_all(text.as_bytes()), "standard output".into()),
-            Self::File(path) => (replace(path, text), path.to_string_lossy()),
+            Self::Standard => (buffered(io::stdout(), report), "standard output".into()),
+            Self::File(path) => (replace(path, report), path.to_string_lossy()),
         };
         match written {
             // A reader such as `head` may leave when it has seen enough.
@@ -58,15 +64,20 @@ fn is_source(path: &Path) -> bool {
 }
 
 /// Leaves either the old file or all of the new one. A device or a pipe is written in place.
-fn replace(path: &Path, text: &str) -> io::Result<()> {
+fn replace(path: &Path, report: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> io::Result<()> {
     if path.exists() && !path.is_file() {
-        return std::fs::write(path, text);
+        return buffered(File::create(path)?, report);
     }
     let draft = path.with_file_name(format!(".batman-{}.tmp", std::process::id()));
-    std::fs::write(&draft, text).and_then(|()| std::fs::rename(&draft, path)).inspect_err(|_| {
+    buffered(File::create(&draft)?, report).and_then(|()| std::fs::rename(&draft, path)).inspect_err(|_| {
         // The first error is the one to report.
         let _ = std::fs::remove_file(&draft);
     })
+}
+
+fn buffered(sink: impl Write, report: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> io::Result<()> {
+    let mut out = BufWriter::with_capacity(1 << 16, sink);
+    report(&mut out).and_then(|()| out.flush())
 }
 
 /// Text that cannot control a terminal, with each character in its column.

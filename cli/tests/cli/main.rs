@@ -7,6 +7,7 @@ mod compiled;
 mod formats;
 mod options;
 mod replay;
+mod schedules;
 mod tutorial;
 
 use std::process::Command;
