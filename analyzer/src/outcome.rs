@@ -24,6 +24,12 @@ impl Goals {
         self.suspects.as_ref().is_none_or(|suspects| suspects.iter().any(|pair| pair.0 == access || pair.1 == access))
     }
 
+    /// It falls whenever something is decided.
+    pub fn count(&self) -> usize {
+        let races = self.suspects.as_ref().map_or(usize::MAX / 2, BTreeSet::len);
+        self.checks.len() + usize::from(self.deadlock) + if self.races { races } else { 0 }
+    }
+
     pub fn is_empty(&self) -> bool {
         self.checks.is_empty() && !self.races && !self.deadlock && !self.invariants
     }

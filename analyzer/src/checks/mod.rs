@@ -6,14 +6,15 @@ mod properties;
 mod races;
 
 use std::cell::LazyCell;
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 
-use batman_frontend::ir::{CheckId, CheckKind, Language};
+use batman_frontend::ir::{CheckId, CheckKind, Language, Span};
 use rustc_hash::FxHashMap;
 
 use crate::facts::ownership::Ownership;
 use crate::facts::stride::Bytes;
-use crate::facts::unfolding::ObjectId;
+use crate::facts::unfolding::{ObjectId, PointId};
+use crate::findings::Note;
 use crate::memory::Memory;
 use crate::outcome::{Doubt, Goals, Outcome, Verdict};
 use crate::transfer::Log;
@@ -24,9 +25,11 @@ pub use races::{Races, find_races};
 
 /// What was reached and is not followed. Anything can happen after it, so nothing is proved.
 pub fn obstacle(memory: &Memory, log: &Log) -> Option<Doubt> {
-    let (point, what) = log.unsupported.as_ref()?;
-    let span = memory.facts.unfolding.user_span(memory.facts.program, *point);
-    Some(Doubt::at(span, format!("the analysis does not follow {what} at line {}", span.line), what))
+    let span = |point: &PointId| memory.facts.unfolding.user_span(memory.facts.program, *point);
+    let places: BTreeMap<Span, &String> = log.unsupported.iter().map(|(point, what)| (span(point), what)).collect();
+    let (first, what) = places.first_key_value()?;
+    let cause = format!("the analysis does not follow {what} at line {}", first.line);
+    Some(Doubt { cause, notes: places.into_iter().map(|(span, what)| Note { span, message: what.clone() }).collect() })
 }
 
 /// The verdicts on deadlock and on the checks of operations, from the log of all reachable steps.

@@ -24,8 +24,7 @@ impl Graph<'_> {
         let (entry, mut started) = (self.memory.facts.unfolding.entry_of(thread), Vec::new());
         for Move { tuple, values, closes_loop, step } in moves {
             if tuple.places[thread.index()] != Place::Unborn {
-                log.unsupported
-                    .get_or_insert_with(|| (entry, "more than one copy of a thread in the product engine".to_owned()));
+                log.unsupported.insert(entry, "more than one copy of a thread in the product engine".to_owned());
                 continue;
             }
             for state in Transfer::new(self.memory, false, Some(&mut *log))

@@ -28,6 +28,8 @@ const GROWTH: u64 = 3;
 const PASSES: u32 = 18;
 /// After these, rough invariants will do, and what else may race beside a known race is left open.
 const PASSES_FOR_EXTRAS: u32 = 5;
+/// In a program of real size, refinement ends with the first pass after these that decides nothing.
+const PASSES_FOR_REAL_SIZE: u32 = 4;
 /// The shares of the explorer and of the very first attempt, where each other attempt has one.
 const EXPLORER_SHARE: u64 = 3;
 const FIRST_SHARE: u64 = 20;
@@ -73,6 +75,7 @@ impl Scheduler<'_> {
             if pass == PASSES_FOR_EXTRAS {
                 self.ledger.settle();
             }
+            let open = self.ledger.goals().count();
             let (first, refinements) = ladders.split_first_mut().unzip();
             // With nobody to take turns with, the very first attempt would only lose by starting again.
             let opening = FIRST_SHARE * if self.explores { work } else { FIRST_BUDGET * GROWTH.pow(passes - 1) };
@@ -83,6 +86,10 @@ impl Scheduler<'_> {
             // They refine the plain analysis, which is the second, and cost more than it does.
             if self.answers >= 2 || self.program.takes_turns() {
                 refinements.into_iter().flatten().for_each(|ladder| self.climb(ladder, work, work));
+            }
+            let is_real_size = self.facts.first().is_some_and(|(_, facts)| facts.unfolding.is_real_size());
+            if is_real_size && self.answers > 0 && pass >= PASSES_FOR_REAL_SIZE && self.ledger.goals().count() == open {
+                ladders.clear();
             }
             if self.is_over() || !self.explores && ladders.iter().all(Ladder::is_empty) {
                 return;

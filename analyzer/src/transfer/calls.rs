@@ -8,7 +8,7 @@ use super::locate::Site;
 use super::read_write::States;
 use super::step::{Successors, going_to};
 use super::{Control, Disjuncts, State, Transfer, Value, confined};
-use crate::facts::points_to::{Filler, may_be_wild, scalar_of};
+use crate::facts::points_to::{Filler, scalar_of};
 use crate::facts::stride::Bytes;
 use crate::facts::unfolding::{FrameId, ObjectId, PointId, ThreadId};
 use crate::memory::{Users, code, type_range};
@@ -116,8 +116,7 @@ impl Transfer<'_> {
         let (facts, mut cases) = (self.facts, Vec::new());
         let targets = facts.value(self.frame, function);
         for (values, pointer) in self.evaluate(values, function) {
-            let integer = confined(values.clone(), &pointer.base, &Interval::point(0))
-                .filter(|_| targets.integers.is_some_and(may_be_wild));
+            let integer = confined(values.clone(), &pointer.base, &Interval::point(0)).filter(|_| targets.may_be_wild);
             if integer.is_some_and(|values| !values.bounds(&pointer.number).is_within(&Interval::point(0))) {
                 self.note_unsupported("a call through a pointer that may point at anything");
             }

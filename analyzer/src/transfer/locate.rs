@@ -5,7 +5,7 @@ use batman_frontend::ir::{AccessId, Base, Expr, Place, Pointer};
 use smallvec::{SmallVec, smallvec};
 
 use super::{Accessed, Cases, Transfer, Value, confined, guarded};
-use crate::facts::points_to::may_be_wild;
+use crate::facts::points_to::{Targets, leaves_null_page};
 use crate::facts::stride::{Bytes, ENDLESS, Stride};
 use crate::facts::unfolding::ObjectId;
 use crate::memory::{FIRST_SCRATCH, code, interval_of};
@@ -120,7 +120,7 @@ impl Transfer<'_> {
         let operands = self.operands(values, &pointer.value, offset);
         self.each(operands, |this, values, (address, distance)| {
             let mut sites: Cases<Site> =
-                this.through_integer(&values, pointer, &address, targets.integers).into_iter().collect();
+                this.through_integer(&values, pointer, &address, &targets).into_iter().collect();
             let offset = address.number + this.number_of(&values, distance);
             let bases = values.bounds(&address.base);
             let mut candidates: SmallVec<[_; 4]> =
@@ -173,15 +173,17 @@ impl Transfer<'_> {
         values: &Numeric,
         pointer: &Pointer,
         address: &Value,
-        integers: Option<Stride>,
+        targets: &Targets,
     ) -> Option<(Numeric, Site)> {
-        let case = integers.and_then(|integers| {
+        let case = targets.integers.and_then(|integers| {
             let values = confined(values.clone(), &address.base, &Interval::point(0))?;
             Some((narrowed(integers, &values, &address.number)?, values))
         });
         let is_null = |integers: Stride| integers.clip(1 - Pointer::NULL_PAGE, Pointer::NULL_PAGE - 1).is_some();
-        self.note_check(pointer.null, case.as_ref().is_some_and(|(integers, _)| is_null(*integers)));
-        let (_, values) = case.filter(|(integers, _)| may_be_wild(*integers))?;
+        // A null pointer that was moved, however far, is still null.
+        let may_have_moved = |integers: Stride| leaves_null_page(integers) && !targets.may_be_wild;
+        self.note_check(pointer.null, case.as_ref().is_some_and(|(it, _)| is_null(*it) || may_have_moved(*it)));
+        let (_, values) = case.filter(|(integers, _)| targets.may_be_wild && leaves_null_page(*integers))?;
         self.note_check(pointer.bounds, true);
         Some((values, Site::Wild))
     }

@@ -24,7 +24,8 @@ pub struct Log {
     pub large_arguments: BTreeSet<ThreadId>,
     /// The steps at which a `lock` check can fail.
     pub doubtful_unlocks: BTreeSet<(CheckId, PointId)>,
-    pub unsupported: Option<(PointId, String)>,
+    /// What was reached and is not followed.
+    pub unsupported: BTreeMap<PointId, String>,
     /// Forms whose sign the program tests.
     pub comparisons: BTreeSet<Linear>,
     /// Forms that pick an element of an array.
@@ -80,7 +81,7 @@ impl Log {
         other.spacings.into_iter().for_each(|(thread, gap)| self.note_spacing(thread, gap));
         self.large_arguments.extend(other.large_arguments);
         self.doubtful_unlocks.extend(other.doubtful_unlocks);
-        self.unsupported = self.unsupported.take().or(other.unsupported);
+        self.unsupported.extend(other.unsupported);
         self.comparisons.extend(other.comparisons);
         self.indices.extend(other.indices);
     }

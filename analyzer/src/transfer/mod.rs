@@ -135,7 +135,7 @@ impl<'a> Transfer<'a> {
 
     fn note_unsupported(&mut self, what: &str) {
         if let (Some(log), Some((point, _))) = (&mut self.log, self.at) {
-            log.unsupported.get_or_insert_with(|| (point, what.to_owned()));
+            log.unsupported.entry(point).or_insert_with(|| what.to_owned());
         }
     }
 }

@@ -4,6 +4,7 @@
 
 mod cone;
 mod description;
+mod far_bounds;
 mod linear_program;
 mod reduction;
 mod row;
@@ -107,7 +108,7 @@ impl Shape for Polyhedron {
         let mut product = Description::empty_product(width);
         for (place, range) in ranges.iter().enumerate() {
             if !parts.iter().flat_map(|part| &part.places).any(|(_, covered)| *covered == place) {
-                product.multiply_by_range(place + 1, range)?;
+                product.multiply_by_range(place + 1, &far_bounds::near(range))?;
             }
         }
         for part in parts {

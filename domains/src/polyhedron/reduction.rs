@@ -4,13 +4,14 @@ use std::sync::Arc;
 
 use super::cone::{Excess, System};
 use super::description::{SIGNS, bound_row};
+use super::far_bounds::{has_far_bound, near, propagate};
 use super::row::Row;
-use super::{Polyhedron, form_of, linear_program};
+use super::{Polyhedron, linear_program};
 use crate::Int;
-use crate::effort::charge;
+
 use crate::integer::gcd;
 use crate::range::Range;
-use crate::shape::{Failure, Outcome, upper_by_ranges};
+use crate::shape::{Failure, Outcome};
 
 /// Each cut by a rounded bound can make other bounds fractional, so the rounds are limited.
 const ROUNDING_ROUNDS: usize = 3;
@@ -21,9 +22,15 @@ impl Polyhedron {
     pub(super) fn reduce_with(&mut self, ranges: &mut [Range]) -> Outcome {
         let cuts = self.exchange_bounds(ranges)?;
         if self.0.lacks_bounds && cuts.len() > MAX_RESTORED_BOUNDS {
-            self.propagate(ranges)?;
+            propagate(&self.0, ranges)?;
+            if linear_program::is_empty(&self.0, ranges) {
+                return Err(Failure::Empty);
+            }
         } else {
             self.take_bounds(cuts, ranges)?;
+            if ranges.iter().any(has_far_bound) {
+                propagate(&self.0, ranges)?;
+            }
         }
         if self.has_unsolvable_equality() { Err(Failure::Empty) } else { Ok(()) }
     }
@@ -48,19 +55,6 @@ impl Polyhedron {
         Ok(())
     }
 
-    /// Narrows each range by each constraint and the other ranges, and leaves the polyhedron as it is.
-    fn propagate(&self, ranges: &mut [Range]) -> Outcome {
-        for form in self.0.constraints.one_way_rows().map(|row| form_of(&row)) {
-            charge(5 * form.terms().len().pow(2));
-            for (dim, weight) in form.terms() {
-                if let Some(limit) = upper_by_ranges(&-form.without(*dim), |place| &ranges[place]) {
-                    ranges[dim.place()].confine(&Range::solving(weight, limit))?;
-                }
-            }
-        }
-        if linear_program::is_empty(&self.0, ranges) { Err(Failure::Empty) } else { Ok(()) }
-    }
-
     /// The polyhedron with the bounds of some places, as many as fit.
     pub(super) fn bounded_at(&self, places: impl Iterator<Item = usize>, ranges: &[Range]) -> Self {
         let bounds = places.flat_map(|place| SIGNS.map(|sign| (place, sign))).filter_map(|(place, sign)| {
@@ -73,13 +67,14 @@ impl Polyhedron {
     /// Narrows the ranges to the polyhedron, and returns the bounds that would narrow it to them.
     pub(super) fn exchange_bounds(&self, ranges: &mut [Range]) -> Outcome<Vec<Row>> {
         let mut cuts = Vec::new();
-        for (column, range) in (1..).zip(ranges).filter(|(column, range)| !self.0.spans(*column, range)) {
+        for (column, range) in (1..).zip(ranges).filter(|(column, range)| !self.0.spans(*column, &near(range))) {
             for sign in &SIGNS {
                 let extent = self.0.extent(column, sign);
                 if let Some(extent) = &extent {
                     range.confine(&Range::solving(sign, extent.floor()))?;
                 }
-                let bound = range.upper_times(sign).filter(|bound| extent.is_none_or(|extent| extent.ceil() > *bound));
+                let bound =
+                    near(range).upper_times(sign).filter(|bound| extent.is_none_or(|extent| extent.ceil() > *bound));
                 cuts.extend(bound.map(|bound| bound_row(self.0.width, column, sign, bound)));
             }
         }

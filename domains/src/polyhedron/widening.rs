@@ -2,6 +2,7 @@
 
 use super::cone::System;
 use super::description::{Description, Literal, SIGNS, bound_row};
+use super::far_bounds::near;
 use super::norm;
 use super::row::Row;
 use crate::effort::{charge, interrupted};
@@ -11,7 +12,7 @@ use crate::{Int, Thresholds};
 /// Every constraint of the result holds on `new`. `ranges` are already widened.
 pub(super) fn widen(old: &Description, new: &Description, ranges: &[Range], thresholds: &Thresholds) -> Description {
     let mut rays = standard(old, new);
-    for (column, range) in (1..).zip(ranges).filter(|_| !new.lacks_bounds) {
+    for (column, range) in (1..).zip(ranges.iter().map(near)).filter(|_| !new.lacks_bounds) {
         rays.extend(SIGNS.iter().filter_map(|sign| Some(bound_row(new.width, column, sign, range.upper_times(sign)?))));
     }
     rays.extend(pair_bounds(old, new, thresholds));

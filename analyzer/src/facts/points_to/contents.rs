@@ -107,11 +107,11 @@ impl Contents {
                 value.absorb(&slot.value, Stride::join);
             } else if !is_whole || (slot.scalar != scalar && slot.value.integers.is_some_and(|all| all != Stride::ZERO))
             {
-                value.integers = Some(Stride::ALL);
+                value.set_integers(Stride::ALL);
             }
         }
         if self.can_tear(bytes, &value) {
-            value.integers = Some(Stride::ALL);
+            value.set_integers(Stride::ALL);
         }
         value
     }
@@ -125,6 +125,10 @@ impl Contents {
         let of_slots = of_slots.flat_map(|slot| [slot.starts, slot.starts.add(Stride::point(slot.length))]);
         let is_zero = is_integer && value.integers.is_none_or(|all| all == Stride::ZERO);
         !is_zero && of_regions.chain(of_slots).any(|edge| bytes.is_cut_at(edge))
+    }
+
+    pub fn put_off_widening(&mut self) {
+        self.fixed.values_mut().flatten().chain(&mut self.varying).for_each(|slot| slot.growths = 0);
     }
 
     /// Tells whether it was new.

@@ -10,7 +10,7 @@ impl PointsTo<'_> {
     /// Only properties and the initial values of globals have no frame.
     pub fn value(&self, frame: Option<FrameId>, expr: &Expr) -> Targets {
         let number = |expr: &Expr| self.value(frame, expr).as_number();
-        let integers = |integers: Option<Stride>| Targets { integers, ..Targets::default() };
+        let integers = Targets::some_integers;
         let start_of = |object: ObjectId| Targets::address(object, Stride::ZERO);
         let thread = || self.unfolding.frames[frame.expect("only code in a function has a thread")].thread;
         match expr {
@@ -32,7 +32,12 @@ impl PointsTo<'_> {
                 integers(Stride::ALL.clip(0, 1))
             }
             Expr::If(_, then, otherwise) => self.value(frame, then).joined(&self.value(frame, otherwise)),
-            Expr::Wrap(scalar, value) => self.wrapped(*scalar, self.value(frame, value)),
+            // Arithmetic on integers ends in this or in `Within`, and that on pointers in neither.
+            Expr::Wrap(scalar, value) => {
+                let mut value = self.wrapped(*scalar, self.value(frame, value));
+                value.integers.into_iter().for_each(|integers| value.set_integers(integers));
+                value
+            }
             Expr::Within { value, low, high, .. } => {
                 integers(number(value).and_then(|all| all.clip_to(Some(low), Some(high))))
             }
@@ -89,7 +94,7 @@ impl PointsTo<'_> {
         let mut value = self.contents[object].load(starts, scalar);
         if object == ObjectId::FOREIGN && matches!(scalar, Scalar::Pointer { .. }) {
             // Offsets into it mean nothing, so no pointer there is taken to be torn.
-            value.integers = Some(Stride::ZERO);
+            value.set_integers(Stride::ZERO);
         }
         if let (Some((low, high)), false) = (scalar.range(), matches!(scalar, Scalar::Pointer { .. })) {
             value.integers = value.integers.and_then(|integers| integers.clip_to(Some(&low), Some(&high)));
@@ -99,12 +104,7 @@ impl PointsTo<'_> {
 
     fn load(&self, frame: Option<FrameId>, place: &Place) -> Targets {
         let (address, size) = (self.address(frame, place), place.scalar.size() as i64);
-        let through_integer = match &place.base {
-            Base::Pointer(pointer) if address.integers.is_some() => self.value(frame, &pointer.value).integers,
-            _ => None,
-        };
-        let start =
-            if through_integer.is_some_and(super::may_be_wild) { Targets::any_integer() } else { Targets::default() };
+        let start = if address.may_be_wild { Targets::any_integer() } else { Targets::default() };
         let held =
             self.inside(&address, size, size).map(|(object, bytes)| self.held(object, bytes.starts, place.scalar));
         held.fold(start, |all, more| all.joined(&more))
@@ -112,7 +112,7 @@ impl PointsTo<'_> {
 
     pub(super) fn wrapped(&self, scalar: Scalar, mut value: Targets) -> Targets {
         if scalar.size() < self.program.pointer.size() {
-            value = Targets { integers: value.as_number(), ..Targets::default() };
+            value = Targets::some_integers(value.as_number());
         }
         if let (Some(integers), Some((low, high))) = (value.integers, scalar.range()) {
             let fits = matches!(integers.bounds(), (Some(least), Some(most)) if low <= least && most <= high);
@@ -129,7 +129,10 @@ impl PointsTo<'_> {
 fn binary(op: BinaryOp, left: Targets, right: &Targets) -> Targets {
     let (Some(one), Some(other)) = (left.as_number(), right.as_number()) else { return Targets::default() };
     match op {
-        BinaryOp::Add => left.moved(other),
+        BinaryOp::Add => {
+            let may_be_wild = left.may_be_wild || left.integers.is_some() && !right.addresses.is_empty();
+            Targets { may_be_wild, ..left.moved(other) }
+        }
         BinaryOp::Subtract => {
             let distance =
                 right.integers.map(|distance| left.moved(Stride::ZERO.subtract(distance))).unwrap_or_default();

@@ -176,7 +176,7 @@ impl PointsTo<'_> {
     }
 
     fn copy(&mut self, frame: Option<FrameId>, to: &Region, from: &Region) {
-        if self.value(frame, &from.start.value).integers.is_some_and(super::may_be_wild) {
+        if self.value(frame, &from.start.value).may_be_wild {
             self.fill_region(frame, to, Filler::Anything);
         }
         self.add_edges(frame, to);
@@ -185,7 +185,7 @@ impl PointsTo<'_> {
             let mut slots: Vec<_> = self.contents[source].slots_over(read).cloned().collect();
             for slot in &mut slots {
                 if self.contents[source].can_tear(slot.bytes(), &slot.value) {
-                    slot.value.integers = Some(Stride::ALL);
+                    slot.value.set_integers(Stride::ALL);
                 }
             }
             let fillers: Vec<_> = self.contents[source].fillers_over(read).collect();

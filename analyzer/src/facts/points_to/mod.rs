@@ -6,12 +6,13 @@
 mod contents;
 mod evaluate;
 mod flow;
+mod solve;
 mod targets;
 
 use std::collections::BTreeSet;
 use std::sync::OnceLock;
 
-use batman_frontend::ir::{Expr, FunctionId, Op, Pointer, Program, Scalar, Table, VariableId};
+use batman_frontend::ir::{Expr, FunctionId, Program, Scalar, Table, VariableId};
 
 use super::liveness::Liveness;
 use super::stride::{Bytes, Stride};
@@ -20,7 +21,7 @@ use super::unfolding::{Callees, Count, Detail, Object, ObjectId, PointId, Unfold
 use crate::Stop;
 use contents::Contents;
 pub use contents::Filler;
-pub use targets::Targets;
+pub use targets::{Targets, leaves_null_page};
 
 #[derive(Debug)]
 pub struct PointsTo<'p> {
@@ -39,11 +40,6 @@ pub struct PointsTo<'p> {
     /// When the size of an object last grew.
     resized: u64,
     pub(super) touches: OnceLock<Table<PointId, Vec<Touch>>>,
-}
-
-/// Whether one of these integers, dereferenced, could be something other than a null error.
-pub fn may_be_wild(integers: Stride) -> bool {
-    integers.low() <= -Pointer::NULL_PAGE || integers.high() >= Pointer::NULL_PAGE
 }
 
 /// The type of a parameter.
@@ -92,33 +88,6 @@ impl<'p> PointsTo<'p> {
             resized: 1,
             touches,
         }
-    }
-
-    fn solve(&mut self, stop: &Stop) -> Option<()> {
-        let order: Vec<PointId> = self.unfolding.threads.values().flat_map(|thread| thread.points.clone()).collect();
-        let mut visits: Table<PointId, (u64, Vec<ObjectId>)> = self.unfolding.points.map(|_| (0, Vec::new()));
-        let mut started = 0;
-        while std::mem::replace(&mut started, self.clock) < self.clock {
-            self.unfolding.objects.ids().for_each(|object| self.initialise(object));
-            for &point in &order {
-                let (op, (visited, read)) = (&self.unfolding.node(self.program, point).op, &mut visits[point]);
-                let reads_more = matches!(op, Op::Join { .. } | Op::CallUnknown { .. });
-                let is_stale = reads_more
-                    || *visited < self.resized
-                    || read.iter().any(|object| self.contents[*object].changed > *visited);
-                if is_stale && !matches!(op, Op::Branch { .. } | Op::Skip | Op::Assert(..)) {
-                    *visited = self.clock;
-                    *read = self
-                        .touches_at(point)
-                        .into_iter()
-                        .filter(|touch| !touch.writes)
-                        .map(|touch| touch.object)
-                        .collect();
-                    (!stop.is_requested()).then(|| self.flow(point))?;
-                }
-            }
-        }
-        Some(())
     }
 
     fn find_escapes(&mut self) {

@@ -1,5 +1,6 @@
 //! What a value can be: some integers, and some offsets into some objects.
 
+use batman_frontend::ir::Pointer;
 use smallvec::SmallVec;
 
 use crate::facts::stride::Stride;
@@ -8,13 +9,23 @@ use crate::facts::unfolding::ObjectId;
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Targets {
     pub integers: Option<Stride>,
+    /// One of the integers may be an address in disguise. Moving a null pointer does not make it so.
+    pub may_be_wild: bool,
     /// Sorted by object.
     pub addresses: SmallVec<[(ObjectId, Stride); 1]>,
 }
 
 impl Targets {
     pub fn integers(integers: Stride) -> Self {
-        Self { integers: Some(integers), ..Self::default() }
+        Self { integers: Some(integers), may_be_wild: leaves_null_page(integers), ..Self::default() }
+    }
+
+    pub fn some_integers(integers: Option<Stride>) -> Self {
+        integers.map(Self::integers).unwrap_or_default()
+    }
+
+    pub fn set_integers(&mut self, integers: Stride) {
+        (self.integers, self.may_be_wild) = (Some(integers), leaves_null_page(integers));
     }
 
     pub fn any_integer() -> Self {
@@ -22,7 +33,7 @@ impl Targets {
     }
 
     pub fn address(object: ObjectId, offsets: Stride) -> Self {
-        Self { integers: None, addresses: [(object, offsets)].into() }
+        Self { addresses: [(object, offsets)].into(), ..Self::default() }
     }
 
     pub fn objects(&self) -> impl Iterator<Item = ObjectId> {
@@ -52,9 +63,10 @@ impl Targets {
 
     /// Adds the other's members, and tells whether any was new.
     pub fn absorb(&mut self, other: &Self, merge: fn(Stride, Stride) -> Stride) -> bool {
-        let before = self.integers;
+        let before = (self.integers, self.may_be_wild);
+        self.may_be_wild |= other.may_be_wild;
         self.integers = self.integers.into_iter().chain(other.integers).reduce(merge);
-        let mut has_grown = before != self.integers;
+        let mut has_grown = before != (self.integers, self.may_be_wild);
         let (known, mut index) = (self.addresses.len(), 0);
         for &(object, offsets) in &other.addresses {
             index += self.addresses[index..known].iter().take_while(|(earlier, _)| *earlier < object).count();
@@ -69,4 +81,8 @@ impl Targets {
         }
         has_grown || self.addresses.len() > known
     }
+}
+
+pub fn leaves_null_page(integers: Stride) -> bool {
+    integers.low() <= -Pointer::NULL_PAGE || integers.high() >= Pointer::NULL_PAGE
 }

@@ -141,6 +141,11 @@ impl Unfolding {
         ObjectId(first + self.slots[variable])
     }
 
+    /// Whether it is more than a model or an exercise.
+    pub fn is_real_size(&self) -> bool {
+        self.points.len() > 800 + 64 * self.threads.len()
+    }
+
     /// Whether time matters more than precision.
     pub fn is_large(&self) -> bool {
         self.points.len() > 5000 + 64 * self.threads.len()

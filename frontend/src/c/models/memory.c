@@ -114,6 +114,10 @@ inline long getdelim(char **line, size_t *size, int delimiter, void *stream) {
   return __read_line(stream);
 }
 
+inline long __getdelim(char **line, size_t *size, int delimiter, void *stream) {
+  return getdelim(line, size, delimiter, stream);
+}
+
 inline long getline(char **line, size_t *size, void *stream) { return getdelim(line, size, '\n', stream); }
 
 /* An insertion sort. The library's own may compare other pairs, and leave equal elements in another order. */

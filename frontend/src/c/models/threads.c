@@ -71,7 +71,23 @@ inline int pthread_create(size_t *thread, void *attributes, void *function, void
   return 0;
 }
 
+/* A cancelled thread is one that is never scheduled again, but that can be joined. Where it stops is not followed. */
+static _Bool __has_cancelled;
+
+inline int pthread_cancel(void) {
+  if (HAS_KEY_DESTRUCTORS || __mentions(__pthread_register_cancel)) {
+    __unsupported("`pthread_cancel` with cleanup handlers or key destructors");
+  }
+  __await("what a cancelled thread leaves undone", 0, __unknown("where a cancelled thread stops", (_Bool)0));
+  __has_cancelled = 1;
+  return 0;
+}
+
 inline int pthread_join(size_t thread, void **result) {
+  if (__mentions(pthread_cancel) && __has_cancelled && __unknown("whether a thread was cancelled", (_Bool)0)) {
+    if (result) __store_result(result, (void *)-1);
+    return 0;
+  }
   if (result) __store_result(result, __join_pointer(thread));
   else __join(thread);
   return 0;
@@ -80,7 +96,6 @@ inline int pthread_join(size_t thread, void **result) {
 inline int pthread_detach(size_t thread) { return 0; }
 inline size_t pthread_self(void) { return (size_t)__self(); }
 inline int pthread_equal(size_t first, size_t second) { return first == second; }
-inline int pthread_cancel(void) { __unsupported("`pthread_cancel`"); }
 inline int pthread_tryjoin_np(void) { __unsupported("`pthread_tryjoin_np`"); }
 inline int pthread_timedjoin_np(void) { __unsupported("`pthread_timedjoin_np`"); }
 inline void __pthread_unwind_next(void) { __unsupported("a cleanup handler"); }
