@@ -4,13 +4,17 @@ use batman_frontend::ir::{Assumption, CheckKind, Span};
 
 use crate::Engine;
 
+/// All that an analysis found.
 #[derive(Clone, Debug, Default)]
 #[non_exhaustive]
 pub struct Report {
     /// In source order, with those that speak for the whole program last.
     pub findings: Vec<Finding>,
+    /// What every verdict takes for granted.
     pub assumptions: Vec<Assumption>,
+    /// Empty unless [`Options::invariants`](crate::Options::invariants) asked for them.
     pub invariants: Vec<Invariant>,
+    /// Given along with the invariants.
     pub interferences: Vec<Interference>,
     /// Results that failed batman's own check of them, and were thrown away. Each is a bug in batman.
     pub internal_errors: Vec<String>,
@@ -26,12 +30,16 @@ impl Report {
 /// From best to worst.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Status {
+    /// It holds on every schedule and input, under the assumptions.
     Proved,
+    /// Neither of the others was shown.
     Unknown,
+    /// A real execution breaks it.
     Violated,
 }
 
 impl Status {
+    /// As reports spell it.
     pub fn name(self) -> &'static str {
         match self {
             Self::Proved => "proved",
@@ -41,10 +49,13 @@ impl Status {
     }
 }
 
+/// The answer for one check, race or deadlock.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Finding {
+    /// What was checked.
     pub kind: CheckKind,
+    /// The verdict.
     pub status: Status,
     /// `None` speaks for the kind in the whole program.
     pub span: Option<Span>,
@@ -56,14 +67,18 @@ pub struct Finding {
     pub engine: Option<Engine>,
     /// False when no execution gets here.
     pub reachable: bool,
+    /// Such as the other accesses of a race, or the other waits of a deadlock.
     pub related: Vec<Note>,
+    /// The execution that breaks the check, or that reaches a `reachable` property.
     pub schedule: Option<Schedule>,
 }
 
 /// Another place that a finding is about.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Note {
+    /// The place.
     pub span: Span,
+    /// What happens there.
     pub message: String,
 }
 
@@ -75,15 +90,19 @@ pub struct Schedule {
     pub start: Vec<String>,
     /// The choices behind `start`, which only replay understands.
     pub start_choices: Vec<String>,
+    /// In the order in which they are taken.
     pub steps: Vec<Step>,
     /// The steps from this one on repeat for ever.
     pub loop_start: Option<usize>,
 }
 
+/// What one thread does on one line, before another moves.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Step {
+    /// Such as `main`, `p[0]`, or `count#2` for the second thread that runs `count`.
     pub thread: String,
+    /// Where the thread is.
     pub span: Span,
     /// What the step did that a reader should see, such as `x = 3` or "locks `m`". An idle step has nothing.
     pub effects: Vec<String>,
@@ -102,8 +121,11 @@ impl Step {
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Invariant {
+    /// The name of the thread, or of the function that it runs.
     pub thread: String,
+    /// The statement.
     pub span: Span,
+    /// A condition, written as in the `.prog` language.
     pub holds: String,
 }
 
@@ -111,6 +133,8 @@ pub struct Invariant {
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Interference {
+    /// The name of the thread, or of the function that it runs.
     pub thread: String,
+    /// A condition on the values before and after.
     pub holds: String,
 }

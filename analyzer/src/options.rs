@@ -2,6 +2,7 @@
 
 use batman_frontend::ir::CheckKind;
 
+/// Start from the default, which checks everything with all that helps, and set fields.
 #[derive(Clone, Debug, Default)]
 #[non_exhaustive]
 pub struct Options {
@@ -20,15 +21,20 @@ pub struct Options {
     pub passes: Option<u32>,
 }
 
+/// A way to decide checks.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Engine {
+    /// Analyses each thread against what the others can do.
     Modular,
+    /// Keeps one invariant for each tuple of locations.
     Product,
+    /// Runs concrete states. It alone finds violations of errors.
     Explore,
 }
 
 impl Engine {
+    /// As reports and the command line spell it.
     pub fn name(self) -> &'static str {
         match self {
             Self::Modular => "modular",
@@ -38,10 +44,14 @@ impl Engine {
     }
 }
 
+/// What an invariant can say of numbers, from cheapest to strongest.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum DomainChoice {
+    /// Bounds on each variable.
     Interval,
+    /// And on the sum and the difference of any two.
     Octagon,
+    /// Any linear inequalities.
     Polyhedra,
 }

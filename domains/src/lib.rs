@@ -43,6 +43,8 @@
 //!
 //! Because of these limits, and of rounding in polyhedra, operations are sound but not always monotone.
 
+#![warn(missing_docs)]
+
 mod dim_map;
 mod domain;
 mod effort;

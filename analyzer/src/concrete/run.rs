@@ -16,7 +16,9 @@ use crate::findings::Schedule;
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Fault {
+    /// The kind of check that failed.
     pub kind: CheckKind,
+    /// Where it failed.
     pub span: Span,
     /// What should have held, or for a race or a deadlock, what went wrong.
     pub message: String,
@@ -30,20 +32,26 @@ pub enum Ending {
     Finished,
     /// At the last of the faults.
     Faulted,
+    /// It took as many steps as it was allowed.
     OutOfSteps,
     /// No thread can move, and one is at a false `assume`; or no first state was found.
     Assumed,
     /// The next step depends on something that is not followed.
     Unfollowed {
+        /// That thing, in words.
         what: String,
+        /// Where the step is.
         span: Span,
     },
 }
 
+/// What a seeded execution did.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Run {
+    /// In the order in which they happened.
     pub faults: Vec<Fault>,
+    /// Why it went no further.
     pub ending: Ending,
 }
 

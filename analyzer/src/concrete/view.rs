@@ -41,6 +41,7 @@ pub struct RunningThread {
 }
 
 impl State<'_, '_> {
+    /// Where each thread is.
     pub fn threads(&self) -> Vec<RunningThread> {
         let machine = &*self.machine;
         let node = |(frame, pc)| {

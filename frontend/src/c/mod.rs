@@ -1,7 +1,7 @@
 //! From C to the intermediate representation.
 //!
-//! [`text`] preprocesses and parses each file, [`lower`] types, links and translates them all at once, and
-//! [`models`] says what the C library and the thread libraries do.
+//! `text` preprocesses and parses each file, `lower` types, links and translates them all at once, and
+//! `models` says what the C library and the thread libraries do.
 
 mod layout;
 mod lower;
@@ -21,6 +21,7 @@ const STACK_BYTES: usize = 256 << 20;
 #[derive(Clone, Debug, Default)]
 #[non_exhaustive]
 pub struct Unit {
+    /// Reports name the file by this path, joined to `directory`.
     pub path: PathBuf,
     /// As `-D` takes them: `NAME` or `NAME=VALUE`.
     pub defines: Vec<String>,
@@ -33,6 +34,7 @@ pub struct Unit {
 }
 
 impl Unit {
+    /// With no flags of its own.
     pub fn new(path: impl Into<PathBuf>) -> Self {
         Self { path: path.into(), ..Self::default() }
     }
@@ -46,18 +48,23 @@ impl Unit {
 /// The widths of `long` and of pointers.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub enum DataModel {
+    /// 64 bits, as on x86-64 Linux.
     #[default]
     Lp64,
+    /// 32 bits, as on i386 Linux.
     Ilp32,
 }
 
+/// What holds for all the files of a program.
 #[derive(Clone, Debug, Default)]
 #[non_exhaustive]
 pub struct Options {
+    /// It also picks the headers.
     pub data_model: DataModel,
 }
 
 impl Options {
+    /// The default in all else.
     pub fn new(data_model: DataModel) -> Self {
         Self { data_model }
     }

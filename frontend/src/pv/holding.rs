@@ -5,10 +5,12 @@
 pub struct Holding(Vec<(usize, u64)>);
 
 impl Holding {
+    /// The permits held of that resource.
     pub fn of(&self, resource: usize) -> u64 {
         self.find(resource).map_or(0, |index| self.0[index].1)
     }
 
+    /// Replaces the permits held of that resource.
     pub fn set(&mut self, resource: usize, permits: u64) {
         match (self.find(resource), permits) {
             (Ok(index), 0) => _ = self.0.remove(index),
@@ -23,6 +25,7 @@ impl Holding {
         self.0.iter().copied()
     }
 
+    /// Whether nothing is held.
     pub fn is_empty(&self) -> bool {
         self.0.is_empty()
     }
