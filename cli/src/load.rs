@@ -86,7 +86,7 @@ impl Input {
     fn load_compiled(&self, database: &Path) -> Result<Program, InputError> {
         let compilations = compile_commands::read(database, &self.files)?;
         let unit = |compilation: &Compilation| {
-            let mut unit = self.unit(&compilation.source);
+            let mut unit = self.unit(&compilation.file);
             // The user's directories are relative to where the user is, and not to where the compiler was.
             unit.include_directories = self.include_directories.iter().map(paths::resolved).collect();
             unit.flags.clone_from(&compilation.flags.preprocessing);
@@ -98,6 +98,9 @@ impl Input {
         let loaded = self.link(&compilations.iter().map(unit).collect::<Vec<_>>(), is_32_bit);
         let mut program = loaded.map_err(|mut error| {
             shorten(&mut error.file);
+            if error.cause.contains("defined twice") {
+                error.cause += "; if the database has several programs, name the files or the directory of one";
+            }
             error
         })?;
         program.files.values_mut().for_each(|file| shorten(&mut file.path));

@@ -1,5 +1,6 @@
 //! Where a report goes.
 
+use std::collections::BTreeSet;
 use std::fs::File;
 use std::io::{self, BufWriter, IsTerminal, Write};
 use std::path::{Path, PathBuf};
@@ -78,6 +79,13 @@ fn replace(path: &Path, report: impl FnOnce(&mut dyn Write) -> io::Result<()>) -
 fn buffered(sink: impl Write, report: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> io::Result<()> {
     let mut out = BufWriter::with_capacity(1 << 16, sink);
     report(&mut out).and_then(|()| out.flush())
+}
+
+/// JSON with its remaining control characters escaped. A serializer escapes only those below the space.
+pub fn printable_json(json: String) -> String {
+    let is_left = |c: &char| c.is_control() && *c > ' ';
+    let left: BTreeSet<char> = json.chars().filter(is_left).collect();
+    left.into_iter().fold(json, |json, c| json.replace(c, &format!("\\u{:04x}", u32::from(c))))
 }
 
 /// Text that cannot control a terminal, with each character in its column.

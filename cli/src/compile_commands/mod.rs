@@ -22,12 +22,17 @@ struct Entry {
     arguments: Option<Vec<String>>,
     command: Option<String>,
     output: Option<PathBuf>,
+    /// Where `file` really is. It keeps its own spelling, since a link has other headers beside it than its target.
+    #[serde(skip)]
+    source: PathBuf,
 }
 
 /// How one file was compiled.
 pub struct Compilation {
     pub directory: PathBuf,
-    pub source: PathBuf,
+    /// As the compiler was given it.
+    pub file: PathBuf,
+    source: PathBuf,
     pub flags: Flags,
 }
 
@@ -54,14 +59,19 @@ pub fn read(path: &Path, picks: &[PathBuf]) -> Result<Vec<Compilation>, InputErr
 
     let mut compilations: Vec<Compilation> = Vec::new();
     for entry in entries {
-        let name = paths::relative(&entry.file).display().to_string();
+        let name = paths::relative(&entry.source).display().to_string();
         if entry.file.extension().is_none_or(|extension| extension != "c" && extension != "i") {
             complain(&format!("warning: {name} is left out, because it is not C"));
             continue;
         }
         let flags = entry.flags().map_err(|cause| refuse(format!("in the entry for {name}, {cause}")))?;
-        match compilations.iter().find(|earlier| earlier.source == entry.file) {
-            None => compilations.push(Compilation { directory: entry.directory, source: entry.file, flags }),
+        match compilations.iter().find(|earlier| earlier.source == entry.source) {
+            None => compilations.push(Compilation {
+                directory: entry.directory,
+                file: entry.file,
+                source: entry.source,
+                flags,
+            }),
             Some(earlier) if earlier.flags.preprocessing == flags.preprocessing => {}
             Some(_) => complain(&format!(
                 "warning: {name} is compiled in several ways, and the first is used; name an object file to pick another"
@@ -78,17 +88,17 @@ pub fn read(path: &Path, picks: &[PathBuf]) -> Result<Vec<Compilation>, InputErr
 }
 
 impl Entry {
-    /// Makes every path absolute. `home` is where the database is.
+    /// Makes the paths absolute. `home` is where the database is.
     fn locate(&mut self, home: &Path) {
         self.directory = paths::resolved(home.join(&self.directory));
-        self.file = paths::resolved(self.directory.join(&self.file));
+        self.source = paths::resolved(self.directory.join(&self.file));
         let output = self.flags().ok().and_then(|flags| flags.output).map(PathBuf::from).or(self.output.take());
         let by_default = || Path::new(self.file.file_name().unwrap_or_default()).with_extension("o");
         self.output = Some(paths::resolved(self.directory.join(output.unwrap_or_else(by_default))));
     }
 
     fn is_within(&self, pick: &Path) -> bool {
-        self.output.iter().chain([&self.file]).any(|path| path.starts_with(pick))
+        self.output.iter().chain([&self.source]).any(|path| path.starts_with(pick))
     }
 
     fn flags(&self) -> Result<Flags, String> {

@@ -6,6 +6,8 @@ use std::path::Path;
 use batman_frontend::{InputError, text_file};
 use serde::{Deserialize, Serialize};
 
+use crate::output::printable_json;
+
 const LARGEST_BYTES: u64 = 1 << 30;
 
 #[derive(Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -148,7 +150,8 @@ impl Document {
     }
 
     pub fn to_json(&self) -> String {
-        serde_json::to_string_pretty(self).expect("a document has no map, so it always serializes") + "\n"
+        printable_json(serde_json::to_string_pretty(self).expect("a document has no map, so it always serializes"))
+            + "\n"
     }
 }
 

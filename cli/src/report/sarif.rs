@@ -8,6 +8,7 @@ use serde_json::{Value, json};
 
 use super::document::{Accepter, Check, Document, Execution, Place, Status};
 use super::grouped;
+use crate::output::printable_json;
 use crate::paths;
 
 const SCHEMA: &str = "https://docs.oasis-open.org/sarif/sarif/v2.1.0/errata01/os/schemas/sarif-schema-2.1.0.json";
@@ -29,7 +30,7 @@ pub fn sarif(document: &Document) -> String {
         "results": Vec::from_iter(findings.map(|check| result(check, &kinds))),
         "properties": {"verdict": document.verdict, "assumptions": document.assumptions},
     });
-    format!("{:#}\n", json!({"$schema": SCHEMA, "version": "2.1.0", "runs": [run]}))
+    printable_json(format!("{:#}\n", json!({"$schema": SCHEMA, "version": "2.1.0", "runs": [run]})))
 }
 
 fn rule(kind: &str) -> Value {

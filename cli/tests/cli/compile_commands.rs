@@ -63,12 +63,19 @@ fn a_bad_database_gets_its_name_and_cause() {
     let folder = project()
         .with("object.json", "{}")
         .with("none.json", "[]")
+        .with(
+            "two.json",
+            json!(["a.c", "b.c"].map(|file| json!({"directory": ".", "file": file, "command": "cc"}))).to_string(),
+        )
+        .with("a.c", "int main(void) {}")
+        .with("b.c", "int main(void) {}")
         .with("quote.json", json!([{"directory": ".", "file": "tool.c", "command": "cc 'a"}]).to_string())
         .with("moved.json", json!([{"directory": "gone", "file": "tool.c", "command": "cc"}]).to_string());
     for (arguments, cause) in [
         ("build other.c", "build/compile_commands.json: no entry is for other.c"),
         ("build", "name those of one program"),
         ("object.json", "object.json: it is no compilation database"),
+        ("two.json", "b.c:1:5: `main` is defined twice; if the database has several programs"),
         ("none.json", "it has no C file"),
         ("quote.json", "in the entry for tool.c, a quote is never closed"),
         ("moved.json", "gone does not exist"),

@@ -40,13 +40,15 @@ fn sarif_fingerprints_survive_moved_lines_and_an_accepted_finding_is_suppressed(
 }
 
 #[test]
-fn source_text_is_no_markup_in_html_and_no_control_in_text() {
-    let source = RACY.replace("hits = 1;", "hits = 1; // </script><!-- <b>\x1b[2J\u{9b}");
+fn source_text_is_no_markup_in_html_and_no_control_anywhere() {
+    let source = RACY.replace("hits = 1;", "hits = 1 / sizeof \"\u{9b}\"; // </script><!-- <b>\x1b[2J");
     let folder = Folder::new().with("<b>\x1b.c", source);
     let page = folder.run("analyze <b>\x1b.c --format html").stdout;
     assert!(!page.contains("<b>") && !page.contains("<!--") && page.matches("</script>").count() == 2);
-    let text = folder.run("analyze <b>\x1b.c").stdout;
-    assert!(text.contains("<b>") && !text.contains(['\x1b', '\u{9b}']), "{text}");
+    for format in ["text", "json", "sarif", "html"] {
+        let report = folder.run(&format!("analyze <b>\x1b.c --format {format}")).stdout;
+        assert!(report.contains("hits") && !report.contains(['\x1b', '\u{9b}']), "{report}");
+    }
 }
 
 #[test]

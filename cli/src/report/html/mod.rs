@@ -3,6 +3,7 @@
 use serde_json::json;
 
 use super::{Document, Sources, Style, text};
+use crate::output::printable_json;
 
 const PAGE: &str = include_str!("page.html");
 const STYLE: &str = include_str!("page.css");
@@ -13,7 +14,7 @@ const SCRIPTS: [&str; 4] =
 pub fn html(document: &Document, sources: &Sources) -> String {
     let files: Vec<_> = sources.texts().map(|(path, text)| json!({"path": path, "text": text})).collect();
     // With no `<`, no text can end the element that holds the data.
-    let data = json!({"report": document, "files": files}).to_string().replace('<', "\\u003c");
+    let data = printable_json(json!({"report": document, "files": files}).to_string()).replace('<', "\\u003c");
     let plain = text(document, sources, Style::default()).replace('&', "&amp;").replace('<', "&lt;");
     // Joined, the modules need no imports, which a single file could not serve.
     let script = SCRIPTS.iter().flat_map(|script| script.lines()).filter(|line| !line.starts_with("import "));
