@@ -14,6 +14,7 @@ use super::{Numbering, Space, Stopped};
 pub struct Automaton {
     /// By state, whether all threads may end there. It starts in the first.
     pub accepting: Vec<bool>,
+    /// Those of all states.
     pub transitions: Vec<Transition>,
 }
 
@@ -21,9 +22,13 @@ pub struct Automaton {
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Transition {
+    /// The state before, as an index into [`Automaton::accepting`].
     pub from: usize,
+    /// The state afterwards.
     pub to: usize,
+    /// An index into the program's threads.
     pub thread: usize,
+    /// In the order in which they are done.
     pub actions: Vec<Action>,
 }
 
@@ -47,6 +52,7 @@ struct Node {
 }
 
 impl Space<'_> {
+    /// Represents the executions of a program with loops, whose classes cannot be listed.
     pub fn automaton(&self) -> Result<Automaton, Stopped> {
         let routes = (0..self.program.threads.len()).map(|thread| self.route(thread)).collect::<Result<Vec<_>, _>>()?;
         let mut labels = Labels::default();

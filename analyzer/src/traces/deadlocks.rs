@@ -8,6 +8,7 @@ use super::retreat::{Retreat, Spot};
 use super::standoffs::{Solver, Stance, Stances};
 use super::{Space, Stopped};
 
+/// A reachable state in which no thread can move, and some have not finished.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Deadlock {

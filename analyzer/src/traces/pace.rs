@@ -9,6 +9,7 @@ use crate::Stop;
 #[error("{cause}")]
 #[non_exhaustive]
 pub struct Stopped {
+    /// As in "the time limit of 60 s ran out".
     pub cause: String,
 }
 

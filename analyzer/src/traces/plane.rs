@@ -20,6 +20,7 @@ pub struct Picture {
     pub omits_runs: bool,
 }
 
+/// The states of one run of each of two threads.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Plane {
@@ -27,16 +28,22 @@ pub struct Plane {
     pub axes: [Vec<Action>; 2],
     /// By how many actions the first thread has done, then the second.
     pub cells: Vec<Vec<Cell>>,
+    /// How many classes of executions cross it.
     pub classes: UBig,
     /// For each of the first 64 classes, the cells that one of its executions goes through.
     pub paths: Vec<Vec<[usize; 2]>>,
 }
 
+/// One state of a plane.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Cell {
+    /// Some execution gets here, and it is no deadlock.
     Reachable,
+    /// Some execution gets stuck here.
     Deadlock,
+    /// It is allowed, but no execution gets here.
     Unreachable,
+    /// The threads would hold more than a capacity.
     Forbidden,
 }
 

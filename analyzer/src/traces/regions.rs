@@ -17,7 +17,9 @@ const UNREACHABLE_WORK: usize = 2_000_000;
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Obstacle {
+    /// An index into the program's resources.
     pub resource: usize,
+    /// Where the threads hold it.
     pub holds: Vec<Hold>,
 }
 
@@ -25,9 +27,13 @@ pub struct Obstacle {
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Hold {
+    /// An index into the program's threads.
     pub thread: usize,
+    /// A number of actions of its text.
     pub first: usize,
+    /// It is included.
     pub last: usize,
+    /// How many it has there.
     pub permits: u64,
 }
 

@@ -22,6 +22,7 @@ pub struct Space<'p> {
 }
 
 impl<'p> Space<'p> {
+    /// Once `stop` is requested, each question gives [`Stopped`](super::Stopped).
     pub fn new(program: &'p Program, stop: &'p Stop) -> Self {
         let mut demand = Usage::new(&program.resources);
         let mut held: Vec<_> = program.threads.iter().map(|thread| held_alone(thread, &demand)).collect();

@@ -21,7 +21,9 @@ use table::Table;
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 #[non_exhaustive]
 pub struct Move {
+    /// An index into the program's threads.
     pub thread: usize,
+    /// What that thread does.
     pub action: Action,
 }
 
@@ -88,6 +90,7 @@ impl Space<'_> {
 }
 
 impl Classes<'_> {
+    /// How many there are, without listing them.
     pub fn count(&self) -> &UBig {
         &self.count
     }
