@@ -74,8 +74,9 @@ pub enum Action {
     Branch(Expr, Edge),
     Assert(Expr, CheckId),
     Assume(Expr),
-    /// With what it has missed, if it is due to end.
-    Await(Expr, Option<Expr>),
+    Await(Expr),
+    /// Its condition stays true once it is. With what it has missed, if it is due to end.
+    AwaitTurn(Expr, Option<Expr>),
     Call {
         callee: Expr,
         arguments: Vec<Expr>,

@@ -220,9 +220,10 @@ impl<'p, 'a> Compiler<'p, 'a> {
             Op::Assert(condition, check) => Action::Assert(self.expr(condition), *check),
             Op::Assume(condition) => Action::Assume(self.expr(condition)),
             Op::Await(condition, _, ir::Waiting::Due { missed }) => {
-                Action::Await(self.expr(condition), Some(self.expr(missed)))
+                Action::AwaitTurn(self.expr(condition), Some(self.expr(missed)))
             }
-            Op::Await(condition, ..) => Action::Await(self.expr(condition), None),
+            Op::Await(condition, _, ir::Waiting::Plain) => Action::Await(self.expr(condition)),
+            Op::Await(condition, ..) => Action::AwaitTurn(self.expr(condition), None),
             Op::Call { callee, arguments, result } => {
                 let result = self.optional(result);
                 // The return still has to compute where the result goes.

@@ -32,7 +32,9 @@ impl Machine<'_> {
 
     fn due_wait(&mut self, thread: ThreadId) -> Option<DueWait> {
         let (code, control, mark) = (self.code.clone(), self.control(thread)?, self.store.mark());
-        let Action::Await(condition, Some(missed)) = &code.instructions[control.1 as usize].action else { return None };
+        let Action::AwaitTurn(condition, Some(missed)) = &code.instructions[control.1 as usize].action else {
+            return None;
+        };
         self.begin(Watch::Off);
         self.switch_to(thread, control);
         let missed = (self.test(condition) == Ok(false)).then(|| self.eval(missed));

@@ -167,7 +167,7 @@ impl<'p> Machine<'p> {
         let mut objects = Objects::new(program, &mut store);
         let threads = Threads::new(program, &mut store);
         let code = Arc::new(compile(program, liveness, &mut store, &mut objects));
-        let has_due_waits = code.instructions.iter().any(|it| matches!(it.action, Action::Await(_, Some(_))));
+        let has_due_waits = code.instructions.iter().any(|it| matches!(it.action, Action::AwaitTurn(_, Some(_))));
         Self {
             program,
             sharing: Sharing::new(program),

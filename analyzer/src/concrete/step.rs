@@ -2,7 +2,7 @@
 
 use batman_frontend::ir::{Copies, GroupId, Int};
 
-use super::code::{Action, Code, Instruction, Pc, Target};
+use super::code::{Action, Code, Expr, Instruction, Pc, Target};
 use super::machine::{Blocker, Flow, Gap, Halt, Machine};
 use super::objects::Origin;
 use super::sharing::Watch;
@@ -198,7 +198,8 @@ impl<'p> Machine<'p> {
             Action::Branch(condition, otherwise) => edge = if self.test(condition)? { edge } else { otherwise },
             Action::Assert(condition, check) => self.test(condition).and_then(|holds| self.assert(*check, holds))?,
             Action::Assume(condition) => self.test(condition)?.then_some(()).ok_or(Halt::Assumed)?,
-            Action::Await(condition, _) => {
+            Action::AwaitTurn(condition, _) if self.holds_unwatched(condition)? => {}
+            Action::Await(condition) | Action::AwaitTurn(condition, _) => {
                 self.test(condition)?.then_some(()).ok_or_else(|| self.block(Blocker::Condition))?
             }
             Action::Call { callee, arguments, dead, .. } => {
@@ -247,6 +248,15 @@ impl<'p> Machine<'p> {
         }
         self.take(edge);
         Ok(())
+    }
+
+    /// For a test that no other thread can make fail, and that so has no rivals when it holds.
+    fn holds_unwatched(&mut self, condition: &Expr) -> Flow<bool> {
+        let watch = self.watch;
+        self.watch = watch.blind();
+        let holds = self.test(condition);
+        self.watch = watch;
+        holds
     }
 
     /// The thread stays at its `delay` until time has passed.

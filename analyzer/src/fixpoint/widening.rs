@@ -25,9 +25,12 @@ impl Widening {
             Expr::Within { low, high, .. } if low.is_zero() => constants.push(high.clone()),
             _ => {}
         };
+        // The constants of a scheduler's model bound nothing of the user's, and each would cost a round of turns.
+        let takes_turns = program.takes_turns();
         program
             .functions
             .values()
+            .filter(|function| !(takes_turns && function.is_model))
             .flat_map(|function| function.nodes.values())
             .for_each(|node| node.op.walk(&mut note));
         program

@@ -1,7 +1,7 @@
 //! The steps out of one tuple.
 
 use batman_domains::Numeric;
-use batman_frontend::ir::{Expr, Id, Language, Op};
+use batman_frontend::ir::{Expr, Id, Language, Op, Waiting};
 
 use super::graph::{Graph, Move, Place, Tuple};
 use super::independence::Independence;
@@ -48,6 +48,14 @@ impl Graph<'_> {
             let moves = self.moves_of(tuple, values, mover, &mut own);
             // Going first must not hide the others' steps: not for ever in a loop, and not behind an error.
             if !own.has_failures() && !moves.is_empty() && moves.iter().all(|step| !step.closes_loop) {
+                log.append(own);
+                return Ok(moves);
+            }
+        }
+        for mover in tuple.running().filter(|(_, point, _)| self.hurries && self.awaits_turn(*point)) {
+            let mut own = Log::default();
+            let moves = self.moves_of(tuple, values, mover, &mut own);
+            if own.waits.is_empty() && !moves.is_empty() && moves.iter().all(|step| !step.closes_loop) {
                 log.append(own);
                 return Ok(moves);
             }
@@ -99,6 +107,12 @@ impl Graph<'_> {
             moves.push(Move::silent(halted, values.clone()));
         }
         moves
+    }
+
+    /// Nobody can take back a turn, so a thread that has got one may as well go on at once.
+    fn awaits_turn(&self, point: PointId) -> bool {
+        let op = &self.memory.facts.unfolding.node(self.memory.facts.program, point).op;
+        matches!(op, Op::Await(.., waiting) if !matches!(waiting, Waiting::Plain))
     }
 
     /// A step on private data, which goes on in every state unless it fails a check.

@@ -72,8 +72,11 @@ impl Graph<'_> {
         let inside: Vec<usize> =
             (0..edges.len()).filter(|node| self.nodes[*node].0.uninterrupted().is_some()).collect();
         let successors = successors(edges);
+        let is_held_up = |tuple: &Tuple, values: &Numeric| {
+            tuple.uninterrupted().is_some_and(|mover| self.blocked(tuple, values, mover).is_some())
+        };
         !tuples().flat_map(|tuple| &tuple.places).filter_map(Place::control).any(|control| control.has_vague_locks)
-            && !tuples().filter_map(Tuple::uninterrupted).any(|(_, point, _)| can_block(self.op(point)))
+            && !self.nodes.iter().any(|(tuple, known)| is_held_up(tuple, &known.state.values))
             && !components(&inside, &successors).iter().any(|nodes| is_cycle(nodes, &successors))
     }
 

@@ -30,9 +30,10 @@ const PASSES: u32 = 18;
 const PASSES_FOR_EXTRAS: u32 = 5;
 /// In a program of real size, refinement ends with the first pass after these that decides nothing.
 const PASSES_FOR_REAL_SIZE: u32 = 4;
-/// The shares of the explorer and of the very first attempt, where each other attempt has one.
+/// The shares of the explorer, of the very first attempt and of the product for turns. Each other attempt has one.
 const EXPLORER_SHARE: u64 = 3;
 const FIRST_SHARE: u64 = 20;
+const TURNS_SHARE: u64 = 4;
 
 /// Proves or refutes the checks of a program, until all are decided, no engine can go further, or `stop` says so.
 pub fn analyze(program: &Program, options: &Options, stop: &Stop) -> Report {
@@ -118,7 +119,8 @@ impl Scheduler<'_> {
     /// Makes attempts until one runs out of its budget.
     fn climb(&mut self, ladder: &mut Ladder, opening: u64, work: u64) {
         while let Some(&attempt) = ladder.front().filter(|_| !self.is_over()) {
-            let work = if self.answers == 0 { opening } else { work };
+            let share = if attempt.precision.follows_waits { TURNS_SHARE } else { 1 };
+            let work = if self.answers == 0 { opening } else { share * work };
             if (self.answers == 0 || self.ledger.could_gain_from(attempt)) && self.attempt(attempt, work).is_err() {
                 return;
             }

@@ -62,6 +62,13 @@ pub fn ladders(program: &Program, options: &Options) -> Vec<Ladder> {
     let product: &[Rung] =
         &[(Precision::product, Interval), (Precision::product, Octagon), (Precision::product, Polyhedra)];
 
+    let turns: &[Rung] = &[
+        (Precision::turns, Octagon),
+        (Precision::turns, Polyhedra),
+        (Precision::turns_by_data, Octagon),
+        (Precision::turns_by_data, Polyhedra),
+    ];
+
     let all = [
         (Engine::Modular, convex),
         (Engine::Modular, by_data),
@@ -74,8 +81,7 @@ pub fn ladders(program: &Program, options: &Options) -> Vec<Ladder> {
     // The order of turns is lost on the modular engine, so the product does not wait for it.
     let for_turns = [
         (Engine::Modular, &convex[..1]),
-        (Engine::Product, &[(Precision::turns, Octagon), (Precision::turns, Polyhedra)]),
-        (Engine::Product, &[(Precision::turns_by_data, Octagon), (Precision::turns_by_data, Polyhedra)]),
+        (Engine::Product, turns),
         (Engine::Product, &product[1..]),
         (Engine::Modular, &convex[1..]),
     ];

@@ -122,11 +122,13 @@ pub enum LockMode {
     Shared,
 }
 
-/// What it means if an `Await` never ends.
+/// What it means if an `Await` never ends. Unless it is `Plain`, its condition stays true until the thread has gone on.
 #[derive(Clone, Debug)]
 pub enum Waiting {
     /// A deadlock, once nothing else moves.
     Plain,
+    /// The same.
+    Turn,
     /// Nothing: the thread has no more work.
     Idle,
     /// A deadlock, even while others go on. It fails the checks that `missed` names, as a set of

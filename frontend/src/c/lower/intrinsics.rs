@@ -106,6 +106,9 @@ impl<'a> Lowerer<'a> {
             ("__unsupported", []) => self.unsupported(&text),
             ("__assumption", _) => self.assume(text),
             ("__await", [_, condition]) => self.emit(Op::Await(condition.expr.clone(), text.into(), Waiting::Plain)),
+            ("__await_turn", [_, condition]) => {
+                self.emit(Op::Await(condition.expr.clone(), text.into(), Waiting::Turn))
+            }
             ("__await_due", [_, condition, missed]) => {
                 self.emit(Op::Await(condition.expr.clone(), text.into(), Waiting::Due { missed: missed.expr.clone() }));
             }

@@ -11,7 +11,8 @@
  *   __try_lock(lock, mode), only as a condition
  *   __enqueue(queue, is_ordered)  __wake(queue, which)  __is_first_in_queue()
  *   __park("what for", subject, wakeup)  __await("what for", subject, condition), where {} names the subject
- *   __await_due("what for", subject, condition, missed)  __idle_until(condition), as `Waiting` in the IR explains
+ *   __await_turn("what for", subject, condition)  __await_due("what for", subject, condition, missed)
+ *   __idle_until(condition), the other kinds of `Waiting` in the IR
  *   __event_check("what must hold", subject), which is its bit in `missed`  __remark("for the schedule", subject)
  *   __own_copy(model, function), a copy of the model function with its own callees, under the other's name
  *   __store_narrowly(pointer, value), as `Builtin` in the IR explains

@@ -24,10 +24,11 @@ inline int __ft_refusal(struct ft_event *event) {
 int __ft_generate(struct ft_event *event, ft_sites site, _Bool has_value, void *value) {
   int refusal = __ft_refusal(event);
   if (refusal) return refusal;
+  __begin_atomic();
   __ft_make_present(event);
   event->generated |= site;
   if (FT_HAS_VALUES && has_value) __ft_add_value(&event->values, value);
-  return FT_OK;
+  return __ft_go_on(FT_OK);
 }
 
 inline int __ft_generate_here(void *event, _Bool has_value, void *value) {
@@ -80,13 +81,14 @@ int __ft_try_receive(struct ft_event *event, int value_count, int patience) {
 }
 
 inline int __ft_step_await(void *event, int is_timed, int instants) {
+  __begin_atomic();
   int code = __ft_try_receive(event, 0, __ft_patience(is_timed, instants));
   if (code == FT_OK) __remark("receives `{}`", event);
   if (is_timed && code == FT_TIMEOUT) __remark("times out", 0);
-  if (code != FT_AGAIN) return code;
+  if (code != FT_AGAIN) return __ft_go_on(code);
   __remark("waits for `{}`", event);
   __ft_end_turn(__ft_scheduler);
-  if (is_timed) __await("event `{}`", event, __ft_scheduler->running == __ft_self);
+  if (is_timed) __await_turn("event `{}`", event, __ft_scheduler->running == __ft_self);
   else __await_due("event `{}`", event, __ft_scheduler->running == __ft_self, __ft_self->missed);
   __ft_begin_turn();
   return FT_AGAIN;
@@ -104,12 +106,18 @@ inline int ft_thread_await_n(void *event, int instants) { return __ft_await(even
 void *__ft_value(struct ft_event *event, int index) { return event->values.slots[index]; }
 
 inline int __ft_step_get_value(void *event, int index, void **result) {
+  __begin_atomic();
   int code = __ft_try_receive(event, index < 0 || index == FT_GREATEST ? FT_GREATEST : index + 1, 1);
-  if (FT_HAS_VALUES && code == FT_OK) __store_result(result, __ft_value(event, index));
-  if (code != FT_AGAIN) return code == FT_TIMEOUT ? FT_NEXT : code;
+  if (FT_HAS_VALUES && code == FT_OK) {
+    void *value = __ft_value(event, index);
+    __end_atomic();
+    __store_result(result, value);
+    return FT_OK;
+  }
+  if (code != FT_AGAIN) return __ft_go_on(code == FT_TIMEOUT ? FT_NEXT : code);
   __remark("waits for a value of `{}`", event);
   __ft_end_turn(__ft_scheduler);
-  __await("a value of `{}`", event, __ft_scheduler->running == __ft_self);
+  __await_turn("a value of `{}`", event, __ft_scheduler->running == __ft_self);
   __ft_begin_turn();
   return FT_AGAIN;
 }
@@ -143,8 +151,10 @@ inline int __ft_step_select(int count, void **events, int *mask, int is_timed, i
     if (refusal) return refusal;
   }
   if (is_timed && instants <= 0 && !__ft_self->is_waiting) return FT_TIMEOUT;
+  __begin_atomic();
   int code = __ft_try_select(__own(events), count, __ft_patience(is_timed, instants));
   if (code != FT_AGAIN) {
+    __end_atomic();
     for (int index = 0; index < count; index++) mask[index] = code == FT_OK && __ft_receive_if_present(events[index]);
     if (code == FT_OK) __remark("receives one of `{}`", events);
     else __remark("times out", 0);
@@ -152,7 +162,7 @@ inline int __ft_step_select(int count, void **events, int *mask, int is_timed, i
   }
   __remark("waits for one of `{}`", events);
   __ft_end_turn(__ft_scheduler);
-  if (is_timed) __await("one of `{}`", events, __ft_scheduler->running == __ft_self);
+  if (is_timed) __await_turn("one of `{}`", events, __ft_scheduler->running == __ft_self);
   else __await_due("one of `{}`", events, __ft_scheduler->running == __ft_self, __ft_self->missed);
   __ft_begin_turn();
   return FT_AGAIN;

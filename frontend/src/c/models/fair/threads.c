@@ -19,13 +19,16 @@ inline void ft_exit(void) { pthread_exit(0); }
 
 /* Turns. */
 
+/* It ends the atomic section in which the thread said what it waits for. Each step less is one less to interleave. */
 inline void __ft_end_turn(struct ft_scheduler *scheduler) {
   __release(scheduler);
   scheduler->running = 0;
+  __end_atomic();
 }
 
 void __ft_begin_turn(void) {
   struct ft_thread *self = __ft_self;
+  __begin_atomic();
   __lock(__ft_scheduler, EXCLUSIVE);
   if (FT_HAS_EVENTS) {
     self->event = 0;
@@ -38,7 +41,9 @@ void __ft_begin_turn(void) {
   }
   if (FT_HAS_JOINS) self->joined = 0;
   if (FT_HAS_MUTEXES) self->mutex = 0;
-  if (FT_HAS_STOPS && self->is_stopped) {
+  _Bool is_stopped = FT_HAS_STOPS && self->is_stopped;
+  __end_atomic();
+  if (FT_HAS_STOPS && is_stopped) {
     __remark("is stopped", self);
     __ft_scheduler = 0;
     if (self->cleanup) self->cleanup(self->argument);
@@ -61,6 +66,12 @@ inline int __ft_end_wait(struct ft_thread *self, int code) {
   return code;
 }
 
+/* Ends the atomic section of a step that need not wait. */
+inline int __ft_go_on(int code) {
+  __end_atomic();
+  return code;
+}
+
 /* Linking. Both are for use in an atomic section. */
 
 void __ft_enter(struct ft_thread *thread, struct ft_scheduler *scheduler) {
@@ -75,6 +86,7 @@ void __ft_enter(struct ft_thread *thread, struct ft_scheduler *scheduler) {
 void __ft_leave(struct ft_thread *self) {
   struct ft_scheduler *scheduler = self->scheduler;
   struct ft_thread *previous = 0;
+  __begin_atomic();
   for (struct ft_thread *thread = scheduler->first; thread != self; thread = thread->next) previous = thread;
   if (previous) previous->next = self->next;
   else scheduler->first = self->next;
@@ -99,13 +111,13 @@ void __ft_move(struct ft_scheduler *from, struct ft_scheduler *to) {
 inline void __ft_link(void *from, void *to) {
   __remark("links to `{}`", to);
   __ft_move(from, to);
-  __await("the next instant of `{}`", to, __ft_scheduler->running == __ft_self);
+  __await_turn("the next instant of `{}`", to, __ft_scheduler->running == __ft_self);
   __ft_begin_turn();
 }
 
 inline int ft_thread_link(void *scheduler) {
   if (!scheduler) return FT_BAD_CREATE;
-  if (!__ft_self || __ft_self->scheduler) return FT_BAD_LINK;
+  if (!__ft_self || __ft_scheduler || FT_HAS_STOPS && __ft_self->is_stopped) return FT_BAD_LINK;
   __ft_link(0, scheduler);
   return FT_OK;
 }
@@ -145,7 +157,7 @@ inline void __ft_become(struct ft_thread *self) {
 
 /* To wait is its very first step, so that a thread which has not had a turn is in one state only. */
 inline void __ft_await_first_turn(struct ft_thread *self) {
-  __await("its first instant", self, self->home->running == self);
+  __await_turn("its first instant", self, self->home->running == self);
   __ft_become(self);
   __ft_scheduler = self->home;
   __ft_begin_turn();
@@ -213,13 +225,14 @@ inline void *ft_thread_create_unlinked(void *run, void *cleanup, void *argument)
 inline void __ft_await_later_instant(void) {
   __remark("waits for a later instant", 0);
   __ft_end_turn(__ft_scheduler);
-  __await("a later instant", 0, __ft_scheduler->running == __ft_self);
+  __await_turn("a later instant", 0, __ft_scheduler->running == __ft_self);
   __ft_begin_turn();
 }
 
 inline int ft_thread_cooperate_n(int instants) {
   if (!__ft_scheduler) return FT_BAD_LINK;
   if (instants <= 0) return FT_OK;
+  __begin_atomic();
   __ft_self->patience = instants;
   __ft_await_later_instant();
   return FT_OK;
@@ -228,7 +241,8 @@ inline int ft_thread_cooperate_n(int instants) {
 inline int ft_thread_cooperate(void) { return ft_thread_cooperate_n(1); }
 
 inline int __ft_step_stay(int instants) {
-  if (__ft_is_overdue(__ft_self, __ft_patience(1, instants))) return __ft_end_wait(__ft_self, FT_OK);
+  __begin_atomic();
+  if (__ft_is_overdue(__ft_self, __ft_patience(1, instants))) return __ft_go_on(__ft_end_wait(__ft_self, FT_OK));
   __ft_await_later_instant();
   return FT_AGAIN;
 }
@@ -247,11 +261,12 @@ int __ft_try_join(struct ft_thread *thread, int patience) {
 }
 
 inline int __ft_step_join(void *thread, int is_timed, int instants) {
+  __begin_atomic();
   int code = __ft_try_join(thread, __ft_patience(is_timed, instants));
-  if (code != FT_AGAIN) return code;
+  if (code != FT_AGAIN) return __ft_go_on(code);
   __remark("waits for `{}` to end", thread);
   __ft_end_turn(__ft_scheduler);
-  if (is_timed) __await("`{}` to end", thread, __ft_scheduler->running == __ft_self);
+  if (is_timed) __await_turn("`{}` to end", thread, __ft_scheduler->running == __ft_self);
   else __await_due("`{}` to end", thread, __ft_scheduler->running == __ft_self, 0);
   __ft_begin_turn();
   return FT_AGAIN;
@@ -292,6 +307,7 @@ inline int ft_thread_mutex_lock(void *mutex) {
     code = pthread_mutex_lock(mutex);
   } else {
     while (pthread_mutex_trylock(mutex)) {
+      __begin_atomic();
       __remark("waits for `{}`", mutex);
       __ft_self->mutex = mutex;
       __ft_self->patience = FT_FOR_EVER;
