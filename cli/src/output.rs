@@ -47,7 +47,10 @@ impl Output {
     /// For a report that is written as it is made.
     pub fn stream(&self, report: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> Result<(), Failure> {
         let (written, name) = match self {
-            Self::Standard => (buffered(io::stdout(), report), "standard output".into()),
+            Self::Standard => {
+                crate::progress::give_way();
+                (buffered(io::stdout(), report), "standard output".into())
+            }
             Self::File(path) => (replace(path, report), path.to_string_lossy()),
         };
         match written {

@@ -1,9 +1,13 @@
 //! One line on the terminal, which says that a long analysis is alive.
 
 use std::io::{IsTerminal, Write, stderr};
+use std::sync::Mutex;
 use std::time::Duration;
 
 const CLEAR_LINE: &str = "\r\x1b[K";
+
+/// Whether the line is there. `None` once a report has begun, which the line would break into.
+static IS_DRAWN: Mutex<Option<bool>> = Mutex::new(Some(false));
 
 /// It is wiped when dropped.
 pub struct Progress {
@@ -35,7 +39,21 @@ impl Drop for Progress {
     }
 }
 
+/// Wipes the line for good.
+pub fn give_way() {
+    if IS_DRAWN.lock().is_ok_and(|mut is_drawn| is_drawn.take() == Some(true)) {
+        replace_line("");
+    }
+}
+
 fn draw(line: &str) {
+    if let Ok(Some(is_drawn)) = IS_DRAWN.lock().as_deref_mut() {
+        *is_drawn = !line.is_empty();
+        replace_line(line);
+    }
+}
+
+fn replace_line(line: &str) {
     // A terminal that has gone away is no reason to stop.
     let _ = write!(stderr(), "{CLEAR_LINE}{line}");
 }

@@ -10,7 +10,7 @@ use super::{Numbering, Space, Stopped};
 const MOST_RUNS: usize = 4;
 const MOST_PATHS: usize = 64;
 
-/// A plane for each pair of runs. A *run* is one way through a thread's choices, with each loop taken at most once.
+/// A plane for each pair of runs. A *run* is one way through a thread's choices, which repeats no action of a loop.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Picture {
@@ -53,11 +53,11 @@ impl Picture {
 }
 
 /// A search for runs, each a list of the points of its actions and its end.
-struct Runs<'t> {
-    thread: &'t Thread,
-    visits: Vec<u8>,
-    path: Vec<usize>,
-    found: Numbering<Vec<usize>>,
+struct Runs<'s> {
+    space: &'s Space<'s>,
+    thread: usize,
+    path: Numbering<usize>,
+    found: Vec<Vec<usize>>,
 }
 
 impl Space<'_> {
@@ -82,14 +82,12 @@ impl Space<'_> {
 
     /// Each as a thread of its own. The run that does nothing is left out if there is another.
     fn runs(&self, thread: usize) -> Result<Vec<Thread>, Stopped> {
-        let thread = &self.program.threads[thread];
-        let mut runs =
-            Runs { thread, visits: vec![0; thread.points.len()], path: Vec::new(), found: Numbering::default() };
-        runs.search(0, self)?;
+        let mut runs = Runs { space: self, thread, path: Numbering::default(), found: Vec::new() };
+        runs.search(0)?;
         if runs.found.len() > 1 {
             runs.found.retain(|run| run.len() > 1);
         }
-        Ok(runs.found.iter().map(|run| straighten(thread, run)).collect())
+        Ok(runs.found.iter().map(|run| straighten(&self.program.threads[thread], run)).collect())
     }
 
     fn plane(&self) -> Result<Plane, Stopped> {
@@ -110,23 +108,18 @@ impl Space<'_> {
 }
 
 impl Runs<'_> {
-    fn search(&mut self, point: usize, space: &Space) -> Result<(), Stopped> {
-        space.pace.check()?;
-        let step = &self.thread.points[point].step;
-        // The head of a loop is passed on the way in and on the way out.
-        let is_choice = matches!(step, Step::Choose(_));
-        if self.visits[point] > u8::from(is_choice) || self.found.len() > MOST_RUNS + 1 {
-            return Ok(());
+    fn search(&mut self, from: usize) -> Result<(), Stopped> {
+        self.space.pace.check()?;
+        for point in self.space.past_choices(self.thread, vec![from]) {
+            if self.found.len() > MOST_RUNS + 1 || !self.path.insert(point) {
+                continue;
+            }
+            match self.space.program.threads[self.thread].points[point].step {
+                Step::Act(_, next) => self.search(next)?,
+                _ => self.found.push(self.path.iter().copied().collect()),
+            }
+            self.path.pop();
         }
-        let length = self.path.len();
-        self.visits[point] += 1;
-        self.path.extend((!is_choice).then_some(point));
-        if matches!(step, Step::End) {
-            self.found.insert(self.path.clone());
-        }
-        step.successors().iter().try_for_each(|next| self.search(*next, space))?;
-        self.path.truncate(length);
-        self.visits[point] -= 1;
         Ok(())
     }
 }

@@ -101,7 +101,7 @@ impl Space<'_> {
     }
 
     /// The actions and ends that choices alone lead to.
-    fn past_choices(&self, thread: usize, mut pending: Vec<usize>) -> Vec<usize> {
+    pub(super) fn past_choices(&self, thread: usize, mut pending: Vec<usize>) -> Vec<usize> {
         let (mut seen, mut found) = (FxHashSet::default(), Vec::new());
         while let Some(point) = pending.pop() {
             match &self.program.threads[thread].points[point].step {

@@ -49,7 +49,7 @@ pub fn write(out: &mut dyn Write, program: &Program, pair: [usize; 2], picture: 
     let row = |planes: &Vec<Plane>| planes.first().map_or(0.0, |plane| 2.0 * LINE + extent(plane, 1) + margin);
     let notes = [
         (program.threads.len() > 2, "The other threads stay at their start."),
-        (program.has_loops, "Each loop is taken at most once."),
+        (program.has_loops, "No action of a loop is repeated."),
         (planes.iter().flatten().count() > 1, "Each plane is one way through the threads' choices."),
         (picture.omits_runs, "Only the first ways through the choices are drawn."),
         (!program.assumptions.is_empty(), "Tests of shared data are taken to go either way."),

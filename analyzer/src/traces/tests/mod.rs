@@ -104,6 +104,15 @@ fn the_plane_of_the_swiss_flag_is_a_cross() {
 }
 
 #[test]
+fn each_run_has_its_plane() {
+    let idle = joined(60, ".", |_| "(1 + 1)".to_owned());
+    let text = format!("{idle}.(P(a).V(a) + P(b).V(b)) | (P(a).V(a))*");
+    let picture = with_space(&text, |space| space.picture([0, 1]).unwrap().unwrap());
+    let paths = |planes: &Vec<super::Plane>| planes.iter().map(|plane| plane.paths.len()).collect::<Vec<_>>();
+    assert_eq!(picture.planes.iter().map(paths).collect::<Vec<_>>(), [[2, 1]]);
+}
+
+#[test]
 fn a_stop_leaves_no_answer() {
     let (program, stop) = (pv::parse("a.pv", SWISS_FLAG).unwrap(), Stop::default());
     let space = Space::new(&program, &stop);
