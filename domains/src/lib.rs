@@ -30,15 +30,16 @@
 //!
 //! A value keeps an exact interval for each dimension, and its relations in independent blocks (Singh, Püschel and
 //! Vechev, PLDI 2015 and POPL 2017). Copies share their structure, and an operation touches only the blocks that it
-//! names. Blocks have a bounded size: an operation that would exceed it drops relations, soundly and
-//! deterministically. [`weakenings`] counts those losses, [`work_done`] measures effort without a clock, and an
-//! [`Interrupt`] cuts operations short.
+//! names. Blocks have a bounded size. A polyhedron with too many vertices first leaves its bounds to the intervals, and
+//! answers by linear programming. Beyond that, operations drop relations, soundly and deterministically.
+//! [`weakenings`] counts both, [`work_done`] measures effort without a clock, and an [`Interrupt`] cuts operations
+//! short.
 //!
 //! | Limit | Octagons | Polyhedra |
 //! |---|---|---|
 //! | Dimensions in a block | 256 | 40 |
 //! | Independent groups that one join relates | 24 | 16, with at most 48 vertices in their product |
-//! | Size of a block | | 256 generators, 256 inequalities, 48 facets of a hull |
+//! | Size of a block | | 256 generators, 256 inequalities, 48 relations in a hull |
 //! | Numbers in a relation | 2<sup>60</sup> | 320 bits; 2<sup>16</sup> for the coefficients of a join's new inequalities |
 //!
 //! Because of these limits, and of rounding in polyhedra, operations are sound but not always monotone.

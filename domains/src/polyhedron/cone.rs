@@ -139,11 +139,19 @@ impl<const WORDS: usize> Conversion<WORDS> {
         let saturated_by = |ray: &Row| Bits::of((0..source.rays.len()).filter(|i| source.rays[*i].dot_sign(ray) == 0));
         let saturated = dual.rays.iter().map(saturated_by).collect();
         let mut conversion = Self { source: source.with_room(added.rays.len()), dual: dual.with_room(2), saturated };
+        let mut postponed = Vec::new();
         for (index, row) in added.rows().enumerate() {
-            match (conversion.add(row, index < added.lines.len()), excess) {
+            let is_line = index < added.lines.len();
+            match (conversion.add(row, is_line), excess) {
                 (Ok(()), _) => {}
-                (Err(_), Excess::Skip) => note_weakening(),
+                (Err(_), Excess::Skip) => postponed.push((row, is_line, conversion.dual.rays.len())),
                 (Err(failure), Excess::Fail) => return Err(failure),
+            }
+        }
+        // Later rows may have made room.
+        for (row, is_line, size) in postponed {
+            if conversion.dual.rays.len() >= size || conversion.add(row, is_line).is_err() {
+                note_weakening();
             }
         }
         conversion.minimise_source();

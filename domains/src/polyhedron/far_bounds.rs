@@ -4,7 +4,7 @@
 use std::borrow::Cow;
 
 use super::description::Description;
-use super::form_of;
+use super::{form_of, is_relation};
 use crate::effort::charge;
 use crate::range::{INFINITY, Range};
 use crate::shape::Outcome;
@@ -37,7 +37,7 @@ pub(super) fn has_far_bound(range: &Range) -> bool {
 
 /// Narrows each range by what a constraint and the other ranges leave of it.
 pub(super) fn propagate(shape: &Description, ranges: &mut [Range]) -> Outcome {
-    let relations = shape.constraints.one_way_rows().filter(|row| row.support().nth(1).is_some());
+    let relations = shape.constraints.one_way_rows().filter(is_relation);
     let forms: Vec<_> = relations.map(|row| form_of(&row)).collect();
     for _ in 0..ROUNDS {
         let mut has_narrowed = false;

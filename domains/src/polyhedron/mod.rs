@@ -6,6 +6,7 @@ mod cone;
 mod description;
 mod far_bounds;
 mod linear_program;
+mod octagonal;
 mod reduction;
 mod row;
 mod widening;
@@ -13,7 +14,7 @@ mod widening;
 use std::sync::Arc;
 
 use self::cone::{Excess, System};
-use self::description::{Description, SIGNS, bound_row};
+use self::description::Description;
 use self::row::Row;
 use crate::effort::{charge, note_weakening};
 use crate::integer::{magnitude, tighter};
@@ -26,7 +27,7 @@ use crate::{Constraint, Dim, Int, Linear, Relation, Thresholds};
 const MAX_RELATIONS_WITHOUT_BOUNDS: usize = 16;
 /// A hull keeps no new inequality with a larger coefficient. Such facets only connect far corners.
 const MAX_HULL_COEFFICIENT: u32 = 1 << 16;
-/// A hull keeps at most this many of its facets, the simplest ones.
+/// A hull keeps at most this many of the facets that relate dimensions, the simplest ones.
 const MAX_HULL_FACETS: usize = 48;
 
 #[derive(Clone)]
@@ -52,6 +53,10 @@ fn row_of(form: &Linear, width: usize) -> Row {
 /// The form that is at most zero where a constraint row holds.
 fn form_of(row: &Row) -> Linear {
     Linear::from_terms(row.support().map(|place| (Dim::at(place), -row.get(place + 1))), -row.get(0))
+}
+
+fn is_relation(constraint: &Row) -> bool {
+    constraint.support().nth(1).is_some()
 }
 
 /// The sum of the magnitudes of a constraint's coefficients.
@@ -123,7 +128,7 @@ impl Shape for Polyhedron {
     fn assemble_relations(places: usize, parts: &[Part<Self>]) -> Outcome<Self> {
         let mut relations = System::default();
         parts.iter().for_each(|part| relations.extend(embedded(&part.shape.0.constraints, part, places + 1)));
-        relations.rays.retain(|row| row.support().nth(1).is_some());
+        relations.rays.retain(is_relation);
         if relations.rays.len() > MAX_RELATIONS_WITHOUT_BOUNDS {
             return Err(Failure::TooBig);
         }
@@ -184,19 +189,15 @@ impl Shape for Polyhedron {
             let limit = Int::from(MAX_HULL_COEFFICIENT);
             norm(row) > limit && row.values().skip(1).any(|value| magnitude(&value) > limit)
         };
-        let facets = &hull.constraints.rays;
-        let mut rays: Vec<Row> = facets.iter().filter(|row| !is_steep(row) || is_old(row)).cloned().collect();
-        if rays.len() == facets.len() && rays.len() <= MAX_HULL_FACETS {
+        let relations = || hull.constraints.rays.iter().filter(|row| is_relation(row));
+        if relations().count() <= MAX_HULL_FACETS && relations().all(|row| !is_steep(row) || is_old(row)) {
             return Ok(hull.into());
         }
         note_weakening();
+        let mut rays: Vec<Row> = relations().filter(|row| !is_steep(row) || is_old(row)).cloned().collect();
         rays.sort_by_cached_key(norm);
         rays.truncate(MAX_HULL_FACETS);
-        // The dropped facets may have been all that implied a bound.
-        let columns = (1..hull.width).flat_map(|column| SIGNS.map(|sign| (column, sign)));
-        let bounds =
-            columns.filter_map(|(c, sign)| Some(bound_row(hull.width, c, &sign, hull.extent(c, &sign)?.ceil())));
-        rays.extend(bounds);
+        rays.extend(octagonal::envelope(&hull));
         Ok(hull.rebuilt_from(&System { lines: hull.constraints.lines.clone(), rays }).into())
     }
 

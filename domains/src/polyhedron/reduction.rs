@@ -8,7 +8,6 @@ use super::far_bounds::{has_far_bound, near, propagate};
 use super::row::Row;
 use super::{Polyhedron, linear_program};
 use crate::Int;
-
 use crate::integer::gcd;
 use crate::range::Range;
 use crate::shape::{Failure, Outcome};

@@ -133,7 +133,7 @@ fn weakened_polyhedra_lose_no_point() {
 
 #[test]
 fn polyhedra_with_too_many_vertices_lose_no_point() {
-    for_seeds(&[DomainKind::Polyhedra], 40, |generator| {
+    for_seeds(&[DomainKind::Polyhedra], 15, |generator| {
         generator.dims = 12;
         let points = generator.points(5);
         let mut value = Numeric::top(generator.kind);

@@ -80,6 +80,15 @@ fn widening_keeps_a_stable_sum_that_is_no_facet() {
 }
 
 #[test]
+fn a_hull_that_drops_steep_facets_keeps_the_order_that_they_imply() {
+    for kind in RELATIONAL {
+        let points = [[0, 1], [1_000_000, 1_000_000], [0, 1_000_000]];
+        let value = hull(kind, &points.map(|point| point.map(Int::from).to_vec()));
+        assert_eq!(value.bounds(&(var(0) - var(1))).high(), Some(&Int::ZERO), "{value:?}");
+    }
+}
+
+#[test]
 fn nonlinear_operations_keep_relations() {
     let target = Dim(2);
     for kind in RELATIONAL {
