@@ -43,7 +43,7 @@ pub fn draw(path: &Path, title: &str, axis: &str, all: &[Series]) -> Result<(), 
         }
         chart
             .configure_series_labels()
-            .position(SeriesLabelPosition::UpperRight)
+            .position(SeriesLabelPosition::UpperLeft)
             .background_style(WHITE.mix(0.8))
             .draw()?;
     }

@@ -57,7 +57,7 @@ pub fn by_operation(samples: &[Sample]) -> BTreeMap<&'static str, Vec<&Sample>> 
 }
 
 /// A library's time over batman's, on the operations that it finished.
-pub fn ratio(samples: &[&Sample], library: usize) -> f64 {
+fn ratio(samples: &[&Sample], library: usize) -> f64 {
     let pairs = samples.iter().filter_map(|it| Some((it.outcomes[library].as_ref()?.nanoseconds, it.nanoseconds)));
     let (theirs, ours) = pairs.fold((0.0, 0.0), |sums, times| (sums.0 + times.0, sums.1 + times.1));
     theirs / ours
@@ -84,4 +84,12 @@ pub fn row(label: &str, samples: &[&Sample]) -> Vec<String> {
         cells.extend([rounded(ratio(samples, library)), counts.join(", ")]);
     }
     cells
+}
+
+/// The geometric mean of the groups' ratios, which no single slow operation decides.
+pub fn mean_row(groups: &[Vec<&Sample>]) -> Vec<String> {
+    let libraries = groups.iter().flatten().next().map_or(0, |sample| sample.outcomes.len());
+    let mean = |library| groups.iter().map(|it| ratio(it, library).ln()).sum::<f64>() / groups.len() as f64;
+    let means = (0..libraries).flat_map(|library| [rounded(mean(library).exp()), String::new()]);
+    ["geometric mean".to_owned(), String::new()].into_iter().chain(means).collect()
 }

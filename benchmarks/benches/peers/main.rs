@@ -10,9 +10,9 @@ mod workload;
 use std::error::Error;
 
 use batman_benchmarks::measure::{is_selected, setting};
-use batman_benchmarks::report::{Report, rounded};
+use batman_benchmarks::report::Report;
 
-use self::comparison::{Sample, by_operation, columns, compare, is_wrong, ratio, row};
+use self::comparison::{Sample, by_operation, columns, compare, is_wrong, mean_row, row};
 use self::library::{Installed, Library};
 use self::octagons::Layout;
 
@@ -32,9 +32,7 @@ fn compare_octagons(report: &mut Report, libraries: &[Library]) -> Samples {
             let groups = by_operation(&samples);
             groups.iter().try_for_each(|(name, samples)| report.row(&row(name, samples)))?;
             report.row(&row("all", &samples.iter().collect::<Vec<_>>()))?;
-            let mean = |library| groups.values().map(|it| ratio(it, library).ln()).sum::<f64>() / groups.len() as f64;
-            let means = (0..libraries.len()).flat_map(|library| [rounded(mean(library).exp()), String::new()]);
-            report.row(&["geometric mean".to_owned(), String::new()].into_iter().chain(means).collect::<Vec<_>>())?;
+            report.row(&mean_row(&groups.into_values().collect::<Vec<_>>()))?;
             all.extend(samples);
         }
     }
@@ -42,13 +40,15 @@ fn compare_octagons(report: &mut Report, libraries: &[Library]) -> Samples {
 }
 
 fn compare_polyhedra(report: &mut Report, libraries: &[Library]) -> Samples {
-    let mut all = Vec::new();
+    let mut programs = Vec::new();
     report.table("Polyhedra, by analysis", &columns("Program", libraries))?;
     for path in polyhedra::PROGRAMS {
         let samples = compare(libraries, path, &polyhedra::cases(path, setting("BENCH_OPERATIONS", 400)?)?, 1)?;
         report.row(&row(path, &samples.iter().collect::<Vec<_>>()))?;
-        all.extend(samples);
+        programs.push(samples);
     }
+    report.row(&mean_row(&programs.iter().map(|samples| samples.iter().collect()).collect::<Vec<_>>()))?;
+    let all: Vec<Sample> = programs.into_iter().flatten().collect();
     report.table("Polyhedra, by operation", &columns("Operation", libraries))?;
     by_operation(&all).iter().try_for_each(|(name, samples)| report.row(&row(name, samples)))?;
     report.row(&row("all", &all.iter().collect::<Vec<_>>()))?;
