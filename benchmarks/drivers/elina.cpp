@@ -71,9 +71,11 @@ struct Value {
 
   Value rename(const Operands &op) const {
     elina_abstract0_t *result = get();
-    if (!op.dims.empty()) result = elina_abstract0_forget_array(manager, false, result, op.dims.data(), op.dims.size(), false);
+    if (!op.dims.empty())
+      result = elina_abstract0_forget_array(manager, false, result, op.dims.data(), op.dims.size(), false);
     elina_dimperm_t permutation{op.permutation.data(), op.permutation.size()};
-    if (permutation.size > 0) result = elina_abstract0_permute_dimensions(manager, result != get(), result, &permutation);
+    if (permutation.size > 0)
+      result = elina_abstract0_permute_dimensions(manager, result != get(), result, &permutation);
     return result == get() ? elina_abstract0_copy(manager, result) : result;
   }
 

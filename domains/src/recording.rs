@@ -5,6 +5,7 @@ use std::cell::RefCell;
 use crate::{Constraint, Dim, Linear, Numeric};
 
 /// An operation, without the value that it is called on.
+#[allow(missing_docs, reason = "each variant is named after its method")]
 pub enum Operation {
     Join(Numeric),
     Meet(Numeric),
