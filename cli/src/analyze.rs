@@ -1,16 +1,17 @@
 //! `batman analyze`.
 
+use std::fmt::Debug;
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
+use std::sync::mpsc;
 
 use batman_analyzer::{Options, Stop};
-use batman_frontend::ir::CheckKind;
+use batman_frontend::ir::{CheckKind, Program};
 use batman_frontend::{InputError, text_file};
 
 use crate::accept::{self, Baseline};
 use crate::arguments::{Analyze, FailOn, Format};
 use crate::failure::{Failure, complain};
-use crate::load::Input;
 use crate::output::Output;
 use crate::report::{self, Document, Sources, Status, Style};
 use crate::watchdog::{INTERRUPTED, Limits, Supervised, supervise};
@@ -47,7 +48,7 @@ fn exit_status(document: &Document, fail_on: FailOn) -> u8 {
     match outstanding.map(|check| check.status).max() {
         Some(Status::Violated) => 1,
         Some(_) if fail_on == FailOn::Unknown => 3,
-        _ if document.stopped.as_deref() == Some(INTERRUPTED) && document.verdict != Status::Proved => 3,
+        _ if was_interrupted(document) && document.verdict != Status::Proved => 3,
         _ => 0,
     }
 }
@@ -60,40 +61,46 @@ fn supervised(arguments: &Analyze) -> Result<(Document, Sources), Failure> {
     let limits = Limits { seconds: arguments.timeout, mebibytes: arguments.memory, jobs };
     let input = arguments.input.clone();
     let wants_digest = arguments.format == Format::Json || arguments.baseline.is_some();
-    match supervise(&limits, move |stop| analyze(&input, &options, wants_digest.then_some(limits), stop))? {
-        Supervised::Finished(result) => Ok(result?),
+    // It is sent ahead, so that an analysis which has to be abandoned has one too.
+    let (digest_sender, digest) = mpsc::channel();
+    let work = move |stop: &Stop| {
+        let program = input.load()?;
+        if wants_digest {
+            let _ = digest_sender.send(accept::digest(&program, &settings(&options, &limits)));
+        }
+        Ok::<_, InputError>(analyze(program, &options, stop))
+    };
+    let (mut document, sources) = match supervise(&limits, work)? {
+        Supervised::Finished(result) => result?,
         Supervised::Abandoned(cause) => {
             let file = arguments.input.paths().next().unwrap_or_default();
-            Ok((Document::unfinished(&kinds, &file.to_string_lossy(), &cause), Sources::default()))
+            (Document::unfinished(&kinds, &file.to_string_lossy(), &cause), Sources::default())
         }
-    }
+    };
+    // No other run repeats one that was interrupted.
+    document.digest = digest.try_recv().ok().filter(|_| !was_interrupted(&document));
+    Ok((document, sources))
 }
 
-/// The document has a digest if the `limits` are given.
-fn analyze(
-    input: &Input,
-    options: &Options,
-    limits: Option<Limits>,
-    stop: &Stop,
-) -> Result<(Document, Sources), InputError> {
-    let program = input.load()?;
-    // Invariants decide nothing, and a format may imply them.
-    let settings = |limits: Limits| {
-        (options.engine, options.domain, &options.kinds, options.only_reach_error, limits.seconds, limits.mebibytes)
-    };
-    let digest = limits.map(|limits| accept::digest(&program, &settings(limits)));
-    let report = batman_analyzer::analyze(&program, options, stop);
+fn was_interrupted(document: &Document) -> bool {
+    document.stopped.as_deref() == Some(INTERRUPTED)
+}
 
+/// What makes one run of a program differ from another. A format may imply invariants, so they do not count.
+fn settings(options: &Options, limits: &Limits) -> impl Debug {
+    (options.engine, options.domain, &options.kinds, options.only_reach_error, limits.seconds, limits.mebibytes)
+}
+
+fn analyze(program: Program, options: &Options, stop: &Stop) -> (Document, Sources) {
+    let report = batman_analyzer::analyze(&program, options, stop);
     let mut document = Document::new(&report, &program);
     document.stopped = stop.cause().map(str::to_owned);
-    // No other run repeats one that was interrupted.
-    document.digest = digest.filter(|_| stop.cause() != Some(INTERRUPTED));
     accept::add_fingerprints(&mut document, &program);
     accept::accept_by_comments(&mut document, program.files.values());
     let sources = Sources::new(program.files.values());
     // The process is about to exit, and freeing would only delay the report.
     std::mem::forget((program, report));
-    Ok((document, sources))
+    (document, sources)
 }
 
 fn options(arguments: &Analyze) -> Result<Options, InputError> {
