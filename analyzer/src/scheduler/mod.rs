@@ -89,6 +89,8 @@ impl Scheduler<'_> {
                 refinements.into_iter().flatten().for_each(|ladder| self.climb(ladder, work, work));
             }
             let is_real_size = self.facts.first().is_some_and(|(_, facts)| facts.unfolding.is_real_size());
+            // Most points of a program that takes turns are its scheduler's.
+            let is_real_size = is_real_size && !self.program.takes_turns();
             if is_real_size && self.answers > 0 && pass >= PASSES_FOR_REAL_SIZE && self.ledger.goals().count() == open {
                 ladders.clear();
             }

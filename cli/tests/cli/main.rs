@@ -4,6 +4,7 @@ mod accept;
 mod bad_input;
 mod compile_commands;
 mod compiled;
+mod fairthreads;
 mod formats;
 mod options;
 mod replay;
