@@ -2,10 +2,10 @@
 
 use batman_frontend::ir::Builtin;
 
+use super::cast::Event;
 use super::code::LibraryCall;
 use super::machine::{Flow, Machine};
 use super::sharing::Kind;
-use super::story::Event;
 use super::value::Value;
 
 /// The most bytes that a builtin reads or writes.

@@ -5,13 +5,13 @@ use std::sync::Arc;
 
 use batman_frontend::ir::{AccessId, CheckId, Program, Span, Table};
 
+use super::cast::Event;
 use super::choices::{Choices, Inputs};
 use super::code::{Action, Code, Pc};
 use super::compile::compile;
 use super::objects::Objects;
 use super::sharing::{Sharing, Watch};
 use super::store::{Mark, Slot, Store};
-use super::story::Event;
 use super::symbols::Symbols;
 use super::threads::Threads;
 use super::value::{Cause, FrameId, LocationId, ObjectId, SymbolId, ThreadId, Value};

@@ -2,12 +2,12 @@
 
 use batman_frontend::ir::{AccessId, CheckId, Scalar};
 
+use super::cast::Event;
 use super::code::{Expr, Place, Pointer, Register, Target};
 use super::machine::{Flow, Machine, Touch};
 use super::objects::{Background, Origin};
 use super::sharing::Kind;
 use super::store::Slot;
-use super::story::Event;
 use super::symbols::Range;
 use super::value::{LocationId, ObjectId, Value};
 

@@ -2,6 +2,7 @@
 
 mod builtins;
 mod bytes;
+mod cast;
 pub mod choices;
 mod code;
 mod compile;

@@ -2,11 +2,12 @@
 
 use batman_frontend::ir::{CheckId, CheckKind, Int, Program, Span};
 
+use super::cast::Cast;
 use super::choices::{Inputs, Random};
 use super::machine::{Flow, Halt, Machine, Seeded};
 use super::rota::Rota;
 use super::sharing::Watch;
-use super::story::{ATTEMPT, CLAIM, Cast, STEPS, TICK};
+use super::story::{ATTEMPT, CLAIM, STEPS, TICK};
 use super::trace::{Act, Player};
 use super::value::ThreadId;
 use crate::facts::liveness::Liveness;

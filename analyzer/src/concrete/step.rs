@@ -2,12 +2,12 @@
 
 use batman_frontend::ir::{Copies, GroupId, Int};
 
+use super::cast::Event;
 use super::code::{Action, Code, Expr, Instruction, Pc, Target};
 use super::machine::{Blocker, Flow, Gap, Halt, Machine};
 use super::objects::Origin;
 use super::sharing::Watch;
 use super::store::Mark;
-use super::story::Event;
 use super::threads::{Field, Parent, Threads};
 use super::value::{ThreadId, Value};
 

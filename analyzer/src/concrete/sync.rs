@@ -3,12 +3,12 @@
 use batman_frontend::ir::{CheckId, LockMode, Wakes, Wakeup};
 use smallvec::SmallVec;
 
+use super::cast::Event;
 use super::code::Pointer;
 use super::machine::{Blocker, Flow, Halt, Machine};
 use super::objects::Role;
 use super::sharing::Kind;
 use super::store::Slot;
-use super::story::Event;
 use super::threads::Field;
 use super::value::{LocationId, ThreadId, Value};
 

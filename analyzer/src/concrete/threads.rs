@@ -5,11 +5,11 @@ use batman_frontend::ir::{FunctionId, GroupId, Id, LabelId, Program, Span, Table
 use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
+use super::cast::Event;
 use super::code::{Action, Edge, Expr, Pc, Place};
 use super::machine::{Blocker, Flow, Machine};
 use super::objects::{Background, Origin};
 use super::store::{Slot, Store};
-use super::story::Event;
 use super::value::{FrameId, LocationId, ObjectId, ThreadId, Value};
 
 const DEEPEST_CALL: u32 = 20_000;
