@@ -16,6 +16,8 @@ pub struct Goals {
     /// The only pairs that can still race, once an engine has cleared the others.
     pub suspects: Option<BTreeSet<AccessPair>>,
     pub deadlock: bool,
+    /// Where the invariants allow an open check to fail, and the steps of other threads that they blame.
+    pub aims: BTreeSet<Span>,
     pub invariants: bool,
 }
 

@@ -360,7 +360,7 @@ impl<'p, 'a> Compiler<'p, 'a> {
             },
             ir::Expr::Address(variable) => self.address(*variable),
             ir::Expr::Function(function) => Expr::Constant(Value::start_of(Objects::function(*function))),
-            ir::Expr::Foreign => Expr::Constant(Value::FOREIGN),
+            ir::Expr::Foreign | ir::Expr::ForeignBuffer => Expr::Constant(Value::FOREIGN),
             ir::Expr::Input(low, high) => Expr::Input(self.boxed([low, high])),
             ir::Expr::Unknown(_, why) => Expr::Constant(self.store.pool.unknown(why)),
             ir::Expr::Binary(op, left, right) => Expr::Binary(*op, self.boxed([left, right])),

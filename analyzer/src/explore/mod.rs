@@ -129,6 +129,7 @@ impl<'p> Explorer<'p> {
         let (program, end) =
             (self.safety.machine.program, self.work().saturating_add(budget.work.div_ceil(BUDGET_UNITS)));
         self.agenda.set_goals(program, goals.clone());
+        self.walker.aim_at(&goals.aims);
         self.safety.machine.stop = budget.stop.clone();
         while !self.is_finished() && self.work() < end && !budget.stop.is_requested() {
             if self.takes_walks && self.work() > BEFORE_SCOUT && self.walks_due() > 0 {

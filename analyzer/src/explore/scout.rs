@@ -24,6 +24,7 @@ impl<'p> Scout<'p> {
     /// Takes over the goals of the main search.
     pub fn brief(&mut self, agenda: &Agenda, stop: &Stop) {
         self.machine.stop = stop.clone();
+        self.walker.aim_at(&agenda.goals.aims);
         self.agenda.settled.extend(&agenda.settled);
         self.agenda.set_goals(self.machine.program, agenda.goals.clone());
     }

@@ -1,5 +1,6 @@
 //! Plans the random walks, which reach the depths that a breadth-first search never will.
 
+use batman_frontend::ir::{FileId, Span};
 use rustc_hash::FxHashSet;
 
 use super::style::Style;
@@ -22,6 +23,8 @@ pub struct Experience {
     /// The instructions that another thread was seen to conflict with.
     contended: Vec<u32>,
     is_contended: FxHashSet<u32>,
+    /// The lines that the invariants point to.
+    aims: FxHashSet<(FileId, u32)>,
     /// Each instruction that a walk has stopped at, with the magnitude of how often.
     covered: FxHashSet<(u32, u32)>,
     /// The walks that covered something new, for later ones to branch off from, as in coverage-guided fuzzing.
@@ -62,6 +65,16 @@ impl Experience {
         }
     }
 
+    /// Where holding a thread back may pay. Half of the time, only where the invariants point.
+    fn pauses(&self, machine: &Machine, random: &mut Random) -> Vec<u32> {
+        let is_aimed_at = |pc: &u32| {
+            let span = machine.code.instructions[*pc as usize].source.span;
+            self.aims.contains(&(span.file, span.line))
+        };
+        let aimed: Vec<u32> = self.contended.iter().copied().filter(is_aimed_at).collect();
+        if !aimed.is_empty() && random.one_in(2) { aimed } else { self.contended.clone() }
+    }
+
     /// All or a part of an earlier walk, the later ones more likely.
     fn prefix(&self, random: &mut Random) -> Option<Trace> {
         let pioneer = self.pioneers.iter().rev().nth(random.skewed_below(self.pioneers.len()));
@@ -100,6 +113,10 @@ impl Walker {
         Self { random, levels: (0..count).map(|_| Level::default()).collect(), experience: Experience::default() }
     }
 
+    pub fn aim_at<'s>(&mut self, places: impl IntoIterator<Item = &'s Span>) {
+        self.experience.aims = places.into_iter().map(|span| (span.file, span.line)).collect();
+    }
+
     pub fn work(&self) -> u64 {
         self.levels.iter().map(|level| level.spent).sum()
     }
@@ -113,7 +130,7 @@ impl Walker {
         let index =
             (0..self.levels.len()).min_by_key(|index| self.levels[*index].spent / LEVELS[*index].1).unwrap_or(0);
         let first_work = machine.work;
-        let progress = self.levels[index].suspended.take().unwrap_or_else(|| self.plan(index));
+        let progress = self.levels[index].suspended.take().unwrap_or_else(|| self.plan(index, machine));
         let walk = Walk { machine, agenda, experience: &mut self.experience, progress };
         let (progress, is_over) = walk.advance(slice, LEVELS[index].0);
         let level = &mut self.levels[index];
@@ -126,11 +143,12 @@ impl Walker {
         level.spent += machine.work - first_work;
     }
 
-    fn plan(&mut self, level: usize) -> Progress {
+    fn plan(&mut self, level: usize, machine: &Machine) -> Progress {
         let (random, experience) = (&mut self.random, &self.experience);
+        let pauses = experience.pauses(machine, random);
         let style = match self.levels[level].usual {
             None if level + 1 == LEVELS.len() => Style::one_after_another(),
-            usual => Style::new(random, usual.unwrap_or(LEVELS[level].0.min(1 << 14)), &experience.contended),
+            usual => Style::new(random, usual.unwrap_or(LEVELS[level].0.min(1 << 14)), &pauses),
         };
         let widening = if random.one_in(2) { 0 } else { random.below(2 * level + 2).min(8) };
         let fresh = Trace { moves: Vec::new(), breadth: Machine::DEFAULT_BREADTH << widening, loop_start: None };

@@ -40,6 +40,8 @@ struct Slicer<'a> {
     facts: &'a PointsTo<'a>,
     touches: &'a Table<PointId, Vec<Touch>>,
     relevant: FxHashMap<ObjectId, Vec<Bytes>>,
+    /// Whether an object is shared, or may hold something that was read from one that is.
+    from_others: Table<ObjectId, bool>,
     /// The writes that are not yet known to matter.
     writers: FxHashMap<ObjectId, Vec<(Bytes, PointId)>>,
     deciders: FxHashMap<FunctionId, Table<NodeId, Vec<NodeId>>>,
@@ -53,7 +55,9 @@ struct Slicer<'a> {
 impl<'a> Slicer<'a> {
     fn new(facts: &'a PointsTo<'a>, touches: &'a Table<PointId, Vec<Touch>>) -> Self {
         let (relevant, writers, deciders, points_of, reached, computed, pending) = Default::default();
-        let mut slicer = Self { facts, touches, relevant, writers, deciders, points_of, reached, computed, pending };
+        let from_others = from_others(facts, touches);
+        let mut slicer =
+            Self { facts, touches, from_others, relevant, writers, deciders, points_of, reached, computed, pending };
         for (id, point) in facts.unfolding.points.iter() {
             slicer.points_of.entry((point.frame, point.node)).or_default().push(id);
             for touch in touches[id].iter().filter(|touch| touch.writes) {
@@ -66,7 +70,7 @@ impl<'a> Slicer<'a> {
     fn seed(&mut self, point: PointId, goals: &Goals) {
         let (facts, at) = (self.facts, &self.facts.unfolding.points[point]);
         let op = &facts.unfolding.node(facts.program, point).op;
-        let reads_shared = || self.touches[point].iter().any(|touch| facts.escapes(touch.object));
+        let reads_shared = || self.touches[point].iter().any(|touch| self.from_others[touch.object]);
         let steers = match op {
             Op::Assert(_, check) => goals.checks.contains(check) || facts.program.checks[*check].kind.ends_execution(),
             // It may be a loop that waits for another thread.
@@ -140,6 +144,16 @@ impl<'a> Slicer<'a> {
             }
         }
     }
+}
+
+fn from_others(facts: &PointsTo, touches: &Table<PointId, Vec<Touch>>) -> Table<ObjectId, bool> {
+    let mut found: Table<ObjectId, bool> = facts.unfolding.objects.ids().map(|object| facts.escapes(object)).collect();
+    for point in facts.unfolding.threads.values().flat_map(|thread| &thread.points) {
+        if touches[*point].iter().any(|touch| !touch.writes && found[touch.object]) {
+            touches[*point].iter().filter(|touch| touch.writes).for_each(|touch| found[touch.object] = true);
+        }
+    }
+    found
 }
 
 /// For each node, the branches that decide whether it runs (Ferrante, Ottenstein and Warren, TOPLAS 1987).

@@ -195,7 +195,8 @@ impl Mover<'_> {
 
     fn promise_releases(&mut self, state: &State) {
         let (memory, control) = (self.rely.setting.memory, &state.control);
-        let released = control.locks.iter().filter(|held| held.depth == 0 && !held.is_shared && !control.is_alone);
+        let is_released = |held: &&Held| if held.is_shared { control.has_downgraded } else { held.depth == 0 };
+        let released = control.locks.iter().filter(|held| is_released(held) && !control.is_alone);
         let dawn = (control.is_alone && !control.spawned.is_empty()).then(|| Topic::Dawn(control.held().collect()));
         for topic in released.map(|held| Topic::Release(held.lock, self.thread)).chain(dawn) {
             let mut shared = state.values.clone();

@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use batman_domains::DomainKind;
-use batman_frontend::ir::{AccessId, CheckId, CheckKind, Language, Program};
+use batman_frontend::ir::{AccessId, CheckId, CheckKind, Language, Program, Span};
 
 use super::plan::Attempt;
 use crate::findings::{Interference, Invariant};
@@ -150,11 +150,25 @@ impl<'p> Ledger<'p> {
         self.races.keys().filter(|pair| !(racing.contains(&pair.0) && racing.contains(&pair.1))).copied().collect()
     }
 
+    fn aims(&self, suspects: Option<&BTreeSet<AccessPair>>) -> BTreeSet<Span> {
+        let accesses = suspects.into_iter().flatten().flat_map(|pair| [pair.0, pair.1]);
+        let mut aims: BTreeSet<Span> = accesses.map(|access| self.program.accesses[access].span).collect();
+        let checks = self.checks.iter().map(|(id, known)| (Some(self.program.checks[*id].span), known));
+        for (span, known) in checks.chain([(None, &self.deadlock)]) {
+            if let Some((Verdict::Unknown(doubt), _)) = known {
+                aims.extend(doubt.notes.iter().map(|note| note.span).chain(span));
+            }
+        }
+        aims
+    }
+
     fn update_goals(&mut self) {
         let suspects = self.races_cleared_by.map(|_| self.suspects());
         let has_enough = self.one_race_will_do && self.races.values().any(|(race, _)| race.schedule.is_some());
         let checks_races = self.kinds.contains(&CheckKind::Race) && self.program.language == Language::C && !has_enough;
+        let aims = self.aims(suspects.as_ref().filter(|_| checks_races));
         self.goals = Goals {
+            aims,
             checks: self.checks.iter().filter(|(_, known)| is_open(known)).map(|(check, _)| *check).collect(),
             races: checks_races && suspects.as_ref().is_none_or(|suspects| !suspects.is_empty()),
             suspects,

@@ -28,8 +28,8 @@ const GROWTH: u64 = 3;
 const PASSES: u32 = 18;
 /// After these, rough invariants will do, and what else may race beside a known race is left open.
 const PASSES_FOR_EXTRAS: u32 = 5;
-/// In a program of real size, refinement ends with the first pass after these that decides nothing.
-const PASSES_FOR_REAL_SIZE: u32 = 4;
+/// In a program of real size, refinement ends once attempts that ran out have lost this much work in a row.
+const MOST_LOST_WORK: u64 = 800_000_000;
 /// The shares of the explorer, of the very first attempt and of the product for turns. Each other attempt has one.
 const EXPLORER_SHARE: u64 = 3;
 const FIRST_SHARE: u64 = 20;
@@ -50,6 +50,7 @@ pub fn analyze(program: &Program, options: &Options, stop: &Stop) -> Report {
         uses_all_engines: options.engine.is_none(),
         explorer: None,
         answers: 0,
+        lost_work: 0,
     };
     scheduler.run(plan::ladders(program, options), options.passes.map_or(PASSES, |passes| passes.min(PASSES)));
     scheduler.ledger.into_report(stop.cause())
@@ -67,6 +68,8 @@ struct Scheduler<'a> {
     explorer: Option<Explorer<'a>>,
     /// How many abstract attempts have ended.
     answers: usize,
+    /// That of the attempts which ran out, since one last decided something.
+    lost_work: u64,
 }
 
 impl Scheduler<'_> {
@@ -76,23 +79,20 @@ impl Scheduler<'_> {
             if pass == PASSES_FOR_EXTRAS {
                 self.ledger.settle();
             }
-            let open = self.ledger.goals().count();
+
             let (first, refinements) = ladders.split_first_mut().unzip();
             // With nobody to take turns with, the very first attempt would only lose by starting again.
             let opening = FIRST_SHARE * if self.explores { work } else { FIRST_BUDGET * GROWTH.pow(passes - 1) };
-            first.into_iter().for_each(|ladder| self.climb(ladder, opening, work));
+            let is_climbed = first.is_none_or(|ladder| {
+                self.climb(ladder, opening, work);
+                ladder.is_empty()
+            });
             // Most errors show early, so later on a search that cannot prove makes way.
             let may_prove = self.explorer.as_ref().is_none_or(Explorer::may_prove);
             self.explore(if may_prove || pass < PASSES_FOR_EXTRAS - 1 { EXPLORER_SHARE * work } else { work });
             // They refine the plain analysis, which is the second, and cost more than it does.
-            if self.answers >= 2 || self.program.takes_turns() {
+            if self.answers >= 2 || is_climbed || self.program.takes_turns() {
                 refinements.into_iter().flatten().for_each(|ladder| self.climb(ladder, work, work));
-            }
-            let is_real_size = self.facts.first().is_some_and(|(_, facts)| facts.unfolding.is_real_size());
-            // Most points of a program that takes turns are its scheduler's.
-            let is_real_size = is_real_size && !self.program.takes_turns();
-            if is_real_size && self.answers > 0 && pass >= PASSES_FOR_REAL_SIZE && self.ledger.goals().count() == open {
-                ladders.clear();
             }
             if self.is_over() || !self.explores && ladders.iter().all(Ladder::is_empty) {
                 return;
@@ -123,12 +123,26 @@ impl Scheduler<'_> {
         while let Some(&attempt) = ladder.front().filter(|_| !self.is_over()) {
             let share = if attempt.precision.follows_waits { TURNS_SHARE } else { 1 };
             let work = if self.answers == 0 { opening } else { share * work };
+            if self.has_lost_patience(work) {
+                return ladder.clear();
+            }
+            let open = self.ledger.goals().count();
             if (self.answers == 0 || self.ledger.could_gain_from(attempt)) && self.attempt(attempt, work).is_err() {
+                self.lost_work += work;
                 return;
+            }
+            if self.ledger.goals().count() < open {
+                self.lost_work = 0;
             }
             self.answers += 1;
             ladder.pop_front();
         }
+    }
+
+    fn has_lost_patience(&self, work: u64) -> bool {
+        let is_real_size = self.facts.first().is_some_and(|(_, facts)| facts.unfolding.is_real_size());
+        // Most points of a program that takes turns are its scheduler's.
+        is_real_size && !self.program.takes_turns() && self.answers > 0 && self.lost_work + work > MOST_LOST_WORK
     }
 
     fn attempt(&mut self, attempt: Attempt, work: u64) -> Result<(), Spent> {

@@ -105,7 +105,7 @@ impl Transfer<'_> {
         let bases = values.bounds(&left.base);
         let targets = self.facts.value(self.frame, source);
         let mut objects = targets.objects().filter(|object| bases.contains(&code(*object).into()));
-        let is_foreign = bases.contains(&code(ObjectId::FOREIGN).into());
+        let is_foreign = ObjectId::ALL_FOREIGN.into_iter().any(|object| bases.contains(&code(object).into()));
         let is_ambiguous = objects.any(|object| !self.facts.is_single(object));
         let (equal, apart) = split_at_zero(values.clone(), &(left.number.clone() - right.number.clone()));
         unequal.extend(if is_ambiguous { smallvec![values.clone()] } else { apart });

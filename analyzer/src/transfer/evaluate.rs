@@ -20,6 +20,7 @@ impl Transfer<'_> {
             Expr::Address(variable) => start_of(unfolding.object_of(self.program, self.frame, *variable)),
             Expr::Function(function) => start_of(unfolding.function_object(*function)),
             Expr::Foreign => start_of(ObjectId::FOREIGN),
+            Expr::ForeignBuffer => start_of(ObjectId::FOREIGN_BUFFERS),
             Expr::ThreadHandle => start_of(unfolding.threads[self.thread()].object),
             Expr::ThreadIndex => Value::integer(self.thread_index(&mut values)),
             Expr::Unknown(scalar, _) => Value::integer(self.any_of(&mut values, &type_range(*scalar))),

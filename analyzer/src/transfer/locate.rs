@@ -197,9 +197,9 @@ impl Transfer<'_> {
         offset: (&Linear, Stride),
         length: &Length,
     ) -> Option<Numeric> {
-        let Some(sizes) = self.facts.sizes[object].filter(|_| object != ObjectId::FOREIGN) else {
+        let Some(sizes) = self.facts.sizes[object].filter(|_| !object.is_foreign()) else {
             self.note_check(pointer.bounds, true);
-            return (object == ObjectId::FOREIGN).then_some(values);
+            return object.is_foreign().then_some(values);
         };
         let (offset, starts) = offset;
         values = confined(values, offset, &interval_of(starts))?;

@@ -124,8 +124,8 @@ impl Transfer<'_> {
         }
         let is_truth = cell.number.range == Interval::between(0, 1)
             && matches!(self.facts.unfolding.objects[cell.object], Object::Local(..));
-        if let (Some(dim), Some(truth), true) = (cell.number.dim, value.number.as_constant(), is_truth)
-            && !self.facts.escapes(cell.object)
+        if let Some(dim) = cell.number.dim.filter(|_| is_truth && !self.facts.escapes(cell.object))
+            && let Some(truth) = state.values.range(dim).as_point()
         {
             let truths = &mut state.control.truths;
             if truths.len() == if self.facts.unfolding.is_large() { 1 } else { MOST_TRUTHS } {

@@ -24,6 +24,8 @@ pub struct Control {
     pub locks: SmallVec<[Held; 2]>,
     /// Others may be held too.
     pub has_vague_locks: bool,
+    /// The step under way has released a lock and taken it again, shared.
+    pub has_downgraded: bool,
     pub atomic_depth: u8,
     /// No other thread has been created yet.
     pub is_alone: bool,
@@ -76,6 +78,7 @@ impl Control {
         self.locks.retain(|held| held.depth > 0);
         self.locks.iter_mut().for_each(|held| held.is_new = false);
         self.spawned.clear();
+        self.has_downgraded = false;
     }
 }
 

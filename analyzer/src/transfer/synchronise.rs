@@ -21,6 +21,9 @@ impl Transfer<'_> {
     pub(super) fn note_wait(&mut self, awaited: Awaited) {
         if let (Some(log), Some((point, before))) = (&mut self.log, self.at) {
             let holding = before.control.held().map(|held| Held { depth: 1, is_new: false, ..held }).collect();
+            // An atomic block waits at its start, where other locks were held.
+            let has_changed = before.control.locks.iter().any(|held| held.is_new || held.depth == 0);
+            let awaited = if has_changed && awaited != Awaited::Nothing { Awaited::Something } else { awaited };
             log.waits.insert(Wait { point, holding, awaited });
         }
     }
@@ -95,8 +98,12 @@ impl Transfer<'_> {
                 && mode != LockMode::Exclusive
                 && held.is_shared == wanted.is_shared
             {
-                state.control.has_vague_locks |= held.depth == DEEPEST;
-                held.depth = DEEPEST.min(held.depth + 1);
+                if held.depth < DEEPEST {
+                    held.depth += 1;
+                } else {
+                    state.control.has_vague_locks = true;
+                    self.note_wait(Awaited::Something);
+                }
                 successors.extend(going_to(at.next, [state]));
                 continue;
             }
@@ -120,6 +127,7 @@ impl Transfer<'_> {
         match locks.binary_search_by_key(&wanted.lock, |held| held.lock) {
             Ok(index) if locks[index].depth > 0 => return None,
             Ok(index) => {
+                state.control.has_downgraded |= wanted.is_shared && !locks[index].is_shared;
                 locks[index] = Held { is_new: true, ..wanted };
                 was_free = false;
             }

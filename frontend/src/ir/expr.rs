@@ -59,6 +59,8 @@ pub enum Expr {
     /// An address in memory that the C library owns, such as `argv`. Its size and contents are unknown, and each
     /// pointer in it is null or points into it.
     Foreign,
+    /// The same, in the buffers that functions such as `localtime` return and overwrite. They are a separate object.
+    ForeignBuffer,
     /// Any integer from the first to the second, each of which can really occur. With none, as a false `assume`.
     Input(Box<Expr>, Box<Expr>),
     /// Some integer of the type that the analysis does not follow, and why. No violation may depend on it.

@@ -16,7 +16,12 @@ impl Expr {
     pub fn walk<'a>(&'a self, visit: &mut dyn FnMut(&'a Expr)) {
         visit(self);
         match self {
-            Self::Constant(_) | Self::Address(_) | Self::Function(_) | Self::Foreign | Self::Unknown(..) => {}
+            Self::Constant(_)
+            | Self::Address(_)
+            | Self::Function(_)
+            | Self::Foreign
+            | Self::ForeignBuffer
+            | Self::Unknown(..) => {}
             Self::ThreadIndex | Self::ThreadHandle | Self::IsFirstInQueue | Self::Count { .. } => {}
             Self::Load(place) => place.walk(visit),
             Self::Not(value) | Self::Wrap(_, value) | Self::NonZero(value, _) | Self::Holds(value) => value.walk(visit),

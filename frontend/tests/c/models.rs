@@ -79,7 +79,7 @@ fn the_environment_is_read_if_something_changes_it() {
 #[test]
 fn a_call_overwrites_the_buffer_that_it_returned_before() {
     let program = program("int main(void) { getpwuid(0); }");
-    assert!(library_call(&program).writes.iter().any(|(region, _)| region.start.value == Expr::Foreign));
+    assert!(library_call(&program).writes.iter().any(|(region, _)| region.start.value == Expr::ForeignBuffer));
 }
 
 #[test]

@@ -38,9 +38,13 @@ pub fn judge(program: &Program, seed: u64) -> Result<Tally, Flaw> {
 
     let (mut rng, mut turns) = (fastrand::Rng::with_seed(seed), seed..);
     let attempts = attempt_each(program, ATTEMPT_WORK, |_| {
-        // Asking for invariants turns off some shortcuts, so both ways need testing.
+        // What is asked for decides the slice and the reductions, so each way needs testing.
         let mut options = Options::default();
-        options.invariants = rng.bool();
+        match rng.u8(..5) {
+            0 | 1 => options.invariants = true,
+            2 | 3 => options.kinds = rng.choice(&full.findings).map(|finding| vec![CheckKind::Assert, finding.kind]),
+            _ => {}
+        }
         turns.next()?.is_multiple_of(ROTATION).then_some(options)
     });
     let whole = seed
@@ -95,6 +99,7 @@ fn places(finding: &Finding) -> impl Iterator<Item = Span> {
 fn clears(report: &Report, finding: &Finding) -> bool {
     let mut open = report.findings.iter().filter(|it| it.kind == finding.kind && it.status != Status::Proved);
     match finding.kind {
+        _ if report.findings.iter().all(|it| it.kind != finding.kind) => false,
         CheckKind::Deadlock => open.next().is_none(),
         CheckKind::Race => places(finding)
             .any(|access| !open.clone().any(|it| it.span.is_none() || places(it).any(|span| span == access))),

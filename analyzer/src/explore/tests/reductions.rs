@@ -3,10 +3,6 @@
 use super::*;
 use crate::concrete::choices::Random;
 
-fn rounds(quick: u64) -> u64 {
-    std::env::var("BATMAN_SOAK").map_or(quick, |rounds| rounds.parse().unwrap())
-}
-
 fn compare(generate: fn(&mut Random) -> String, load: fn(&str) -> Program, rounds: u64) {
     let mut compared = 0;
     for seed in 0..rounds {
@@ -70,7 +66,7 @@ fn reductions_keep_the_verdicts_of_prog() {
         reachable a@here and count(b@there) == 2 and x == $k;
         final y != $k;
         leadsto a@here, y == $k;";
-    compare(|random| fill(random, PROGRAM, STATEMENTS, &["x", "y", "z", "w", "r", "r"], 1), prog, rounds(60));
+    compare(|random| fill(random, PROGRAM, STATEMENTS, &["x", "y", "z", "w", "r", "r"], 1), prog, 60);
 }
 
 #[test]
@@ -95,5 +91,5 @@ fn reductions_keep_the_verdicts_of_c() {
         void *inner(void *a) { int r = 0; $s return 0; }
         void *outer(void *a) { int r = 0; pthread_t t; $s pthread_create(&t, 0, inner, 0); $s if ($k) pthread_join(t, 0); return 0; }
         int main() { int r = 0; pthread_t t; $s pthread_create(&t, 0, outer, 0); $s pthread_join(t, 0); $s }";
-    compare(|random| fill(random, PROGRAM, STATEMENTS, &["x", "y", "p[0]", "p[1]", "r"], 1), c, rounds(30));
+    compare(|random| fill(random, PROGRAM, STATEMENTS, &["x", "y", "p[0]", "p[1]", "r"], 1), c, 30);
 }

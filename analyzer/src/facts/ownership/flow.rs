@@ -32,6 +32,15 @@ impl Flow<'_> {
             .then(|| self.object(frame, variable))
     }
 
+    /// Whether the value is read from memory. A register that is read with another type is not memory.
+    fn is_fetched(&self, value: &Expr) -> bool {
+        let is_register = |id: VariableId| {
+            let program = self.facts.program;
+            self.facts.liveness.is_register(program, id) && program.variables[id].shape.part_at(0).1.is_some()
+        };
+        matches!(value, Expr::Load(place) if !matches!(place.base, Base::Variable(id) if is_register(id)))
+    }
+
     fn start_of(&self, frame: FrameId, variable: VariableId) -> Term {
         let is_global = self.facts.program.variables[variable].storage == Storage::Global;
         Term::of(if is_global { Atom::Global } else { Atom::Own }(self.object(frame, variable)))
@@ -200,7 +209,7 @@ impl Flow<'_> {
     }
 
     fn bind(&self, known: &mut Knowledge, register: ObjectId, source: FrameId, value: &Expr) {
-        let is_fetched = matches!(value, Expr::Load(place) if self.register(source, place).is_none());
+        let is_fetched = self.is_fetched(value);
         known.define(register, self.term(known, source, value));
         if is_fetched && !known.definitions.contains_key(&register) {
             known.facts.insert(Fact::Fetched(Atom::Register(register)));
@@ -210,8 +219,7 @@ impl Flow<'_> {
     /// The value leaves the registers, so whatever it may point into can be seen by others from now on.
     fn publish(&self, known: &mut Knowledge, frame: FrameId, value: &Expr) {
         let root = self.root(known, frame, value);
-        let is_fetched = matches!(value, Expr::Load(place) if self.register(frame, place).is_none());
-        if is_fetched
+        if self.is_fetched(value)
             || root.as_ref().is_some_and(|root| {
                 matches!(root, Atom::Stable(..)) || known.facts.contains(&Fact::Fetched(root.clone()))
             })

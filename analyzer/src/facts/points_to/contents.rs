@@ -17,7 +17,8 @@ const JOINS_BEFORE_WIDENING: u8 = 3;
 pub enum Filler {
     Zero,
     Unwritten,
-    Foreign,
+    /// Its pointers are null, or point into this object.
+    Foreign(ObjectId),
     Anything,
 }
 
@@ -36,8 +37,8 @@ impl Filler {
         match (self, scalar) {
             (Self::Zero, _) => Targets::integers(Stride::ZERO),
             (Self::Unwritten, Scalar::Pointer { .. }) => Targets::address(ObjectId::UNWRITTEN, Stride::ZERO),
-            (Self::Foreign, Scalar::Pointer { .. }) => {
-                Targets { integers: Some(Stride::ZERO), ..Targets::address(ObjectId::FOREIGN, Stride::ALL) }
+            (Self::Foreign(object), Scalar::Pointer { .. }) => {
+                Targets { integers: Some(Stride::ZERO), ..Targets::address(object, Stride::ALL) }
             }
             _ => Targets::any_integer(),
         }

@@ -2,7 +2,7 @@
 
 use batman_frontend::ir::{Base, BinaryOp, Expr, Extent, Int, Place, Region, Scalar};
 
-use super::{PointsTo, Targets};
+use super::{PointsTo, Targets, leaves_null_page};
 use crate::facts::stride::{Bytes, ENDLESS, Stride};
 use crate::facts::unfolding::{FrameId, ObjectId};
 
@@ -14,11 +14,15 @@ impl PointsTo<'_> {
         let start_of = |object: ObjectId| Targets::address(object, Stride::ZERO);
         let thread = || self.unfolding.frames[frame.expect("only code in a function has a thread")].thread;
         match expr {
-            Expr::Constant(value) => Targets::integers(Stride::of(value)),
+            Expr::Constant(value) => match Stride::of(value) {
+                near if !leaves_null_page(near) => Targets::integers(near),
+                _ => self.far_constant(value),
+            },
             Expr::Load(place) => self.load(frame, place),
             Expr::Address(variable) => start_of(self.unfolding.object_of(self.program, frame, *variable)),
             Expr::Function(function) => start_of(self.unfolding.function_object(*function)),
             Expr::Foreign => Targets::address(ObjectId::FOREIGN, Stride::ALL),
+            Expr::ForeignBuffer => Targets::address(ObjectId::FOREIGN_BUFFERS, Stride::ALL),
             Expr::ThreadHandle => start_of(self.unfolding.threads[thread()].object),
             Expr::ThreadIndex => Targets::integers(
                 self.unfolding.copy_of(thread()).map_or(Stride::ALL, |copy| Stride::point(copy.into())),
@@ -45,6 +49,12 @@ impl PointsTo<'_> {
         }
     }
 
+    /// No object is in the last page either, where `(void *)-1` points.
+    fn far_constant(&self, value: &Int) -> Targets {
+        let wrapped = value - (Int::ONE << (8 * self.program.pointer.size() as usize));
+        Targets { may_be_wild: leaves_null_page(Stride::of(&wrapped)), ..Targets::integers(Stride::of(value)) }
+    }
+
     pub fn address(&self, frame: Option<FrameId>, place: &Place) -> Targets {
         let base = match &place.base {
             Base::Variable(variable) => {
@@ -65,7 +75,7 @@ impl PointsTo<'_> {
 
     /// The same for one object.
     pub fn fit(&self, object: ObjectId, offsets: Stride, least: i64, most: i64) -> Option<Bytes> {
-        if object == ObjectId::FOREIGN {
+        if object.is_foreign() {
             return Some(Bytes::ALL);
         }
         let size = self.sizes[object]?.high();
@@ -90,9 +100,9 @@ impl PointsTo<'_> {
 
     /// All that a read of this type at one of these offsets can give.
     pub fn held(&self, object: ObjectId, starts: Stride, scalar: Scalar) -> Targets {
-        let starts = if object == ObjectId::FOREIGN { Stride::ALL } else { starts };
+        let starts = if object.is_foreign() { Stride::ALL } else { starts };
         let mut value = self.contents[object].load(starts, scalar);
-        if object == ObjectId::FOREIGN && matches!(scalar, Scalar::Pointer { .. }) {
+        if object.is_foreign() && matches!(scalar, Scalar::Pointer { .. }) {
             // Offsets into it mean nothing, so no pointer there is taken to be torn.
             value.set_integers(Stride::ZERO);
         }

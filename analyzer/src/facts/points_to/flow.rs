@@ -206,7 +206,9 @@ impl PointsTo<'_> {
     fn call_library(&mut self, point: PointId, call: &LibraryCall) {
         let frame = Some(self.unfolding.points[point].frame);
         for (region, contents) in call.writes.iter().filter(|(_, contents)| *contents != Contents::Unwritten) {
-            self.fill_region(frame, region, (*contents).into());
+            // By assumption, text is never used as a pointer.
+            let is_text = matches!(region.extent, Extent::String);
+            self.fill_region(frame, region, if is_text { Filler::Unwritten } else { (*contents).into() });
         }
         if let Some((place, value)) = &call.returns {
             self.store(point, place, &self.value(frame, value));

@@ -72,7 +72,9 @@ impl<'p> PointsTo<'p> {
             _ => object.variable().map(|variable| Stride::point(program.variables[variable].size as i64)),
         };
         let mut contents = unfolding.objects.map(|_| Contents::default());
-        contents[ObjectId::FOREIGN].fill(Bytes::ALL, Filler::Foreign);
+        for object in ObjectId::ALL_FOREIGN {
+            contents[object].fill(Bytes::ALL, Filler::Foreign(object));
+        }
         let (sizes, escapes) = (unfolding.objects.map(size), unfolding.objects.map(|_| false));
         let (passed, missing_callees, touches) = Default::default();
         Self {
@@ -93,7 +95,7 @@ impl<'p> PointsTo<'p> {
     fn find_escapes(&mut self) {
         let handles = self.unfolding.threads.values().map(|thread| thread.object);
         let roots =
-            self.unfolding.globals().chain(handles).chain(self.passed.iter().copied()).chain([ObjectId::FOREIGN]);
+            self.unfolding.globals().chain(handles).chain(self.passed.iter().copied()).chain(ObjectId::ALL_FOREIGN);
         for object in self.reached_from(roots.collect()) {
             self.escapes[object] = true;
         }

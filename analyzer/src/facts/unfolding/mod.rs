@@ -117,7 +117,13 @@ pub enum Object {
 impl ObjectId {
     pub const UNWRITTEN: Self = Self(0);
     pub const FOREIGN: Self = Self(1);
-    const FIRST_GLOBAL: u32 = 2;
+    pub const FOREIGN_BUFFERS: Self = Self(2);
+    pub const ALL_FOREIGN: [Self; 2] = [Self::FOREIGN, Self::FOREIGN_BUFFERS];
+    const FIRST_GLOBAL: u32 = 3;
+
+    pub fn is_foreign(self) -> bool {
+        Self::ALL_FOREIGN.contains(&self)
+    }
 }
 
 impl Object {

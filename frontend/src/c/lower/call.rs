@@ -158,9 +158,17 @@ impl<'a> Lowerer<'a> {
     fn expand(&mut self, model: Definition<'a>, signature: &Signature, arguments: Vec<Operand>) -> Outcome<Operand> {
         let syntax = &model.syntax.node;
         let mut values = Vec::new();
-        for (argument, ty) in arguments.into_iter().zip(signature.parameters.iter().flatten()) {
-            let value = self.read(argument).and_then(|value| self.convert(value, ty))?;
-            values.push(self.settle(value));
+        let mut types = signature.parameters.iter().flatten();
+        for argument in arguments {
+            match (types.next(), argument) {
+                (Some(ty), argument) => {
+                    let value = self.read(argument).and_then(|value| self.convert(value, ty))?;
+                    values.push(self.settle(value));
+                }
+                // The model has no use for it, but it is evaluated all the same.
+                (None, Operand::Value(value)) => self.discard(value),
+                (None, argument) => drop(self.snapshot(argument)?),
+            }
         }
         let inner = Context {
             function_name: self.context.function_name,

@@ -142,6 +142,11 @@ impl<'a> Lowerer<'a> {
     }
 
     pub(super) fn function_address(&mut self, routine: RoutineId) -> Expr {
+        if let Routine { name, definition: None, attributes, .. } = self.symbols.routines[routine]
+            && attributes.is_weak
+        {
+            self.assume_defined(name);
+        }
         Expr::Function(self.function_id(routine).unwrap_or(FunctionId(u32::MAX)))
     }
 

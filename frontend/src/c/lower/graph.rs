@@ -2,7 +2,7 @@
 
 use rustc_hash::FxHashSet;
 
-use super::object::{Name, Object, Value};
+use super::object::{Name, Object, Operand, Value};
 use super::{Lowerer, Mode};
 use crate::c::text::Site;
 use crate::c::types::Type;
@@ -232,6 +232,17 @@ impl Lowerer<'_> {
             }
             (None, Some(scalar)) => Value { expr: self.settle_expr(value.expr, scalar), origin: None, ..value },
             (None, None) => Value { origin: None, ..value },
+        }
+    }
+
+    /// A settled value may still read a local, which a later initialiser of the same list is free to change.
+    pub(super) fn frozen(&mut self, operand: Operand) -> Operand {
+        let Operand::Value(value) = &operand else { return operand };
+        let mut reads = false;
+        value.expr.walk(&mut |part| reads |= matches!(part, Expr::Load(_)));
+        match value.ty.scalar().filter(|_| reads && self.mode == Mode::Code) {
+            Some(scalar) => Value::new(value.ty.clone(), self.save(value.expr.clone(), scalar)).into(),
+            None => operand,
         }
     }
 

@@ -284,7 +284,8 @@ impl<'a> Lowerer<'a> {
                 {
                     self.mutex_kind_offset = target.offset - mutex.object.offset;
                 }
-                parts.push((Object { ty: target.ty.unqualified(), ..target }, self.snapshot(operand)?));
+                let operand = self.snapshot(operand)?;
+                parts.push((Object { ty: target.ty.unqualified(), ..target }, self.frozen(operand)));
                 break;
             }
             if !target.ty.is_array() && target.ty.layout().is_none() {

@@ -118,7 +118,7 @@ impl Lowerer<'_> {
             let region = self.hidden_state(state);
             // It overwrites an earlier call's result, which some thread may still be reading.
             if returns_buffer {
-                let start = Pointer { value: Expr::Foreign, null: None, bounds: None };
+                let start = Pointer { value: Expr::ForeignBuffer, null: None, bounds: None };
                 call.described
                     .writes
                     .push((Region { start, extent: Extent::Rest, ..region.clone() }, Contents::Unwritten));

@@ -102,7 +102,8 @@ impl Lowerer<'_> {
             Target::Inside(index) => {
                 Expr::binary(BinaryOp::Add, call.arguments[index].expr.clone(), call.unknown(self.size_scalar()))
             }
-            Target::Owned => Expr::Foreign,
+            Target::Owned if call.entry.states.is_empty() => Expr::Foreign,
+            Target::Owned => Expr::ForeignBuffer,
         }
     }
 

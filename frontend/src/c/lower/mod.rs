@@ -44,11 +44,13 @@ type Outcome<T = ()> = Result<T, InputError>;
 /// Stands for every check where none is listed.
 const NO_CHECK: CheckId = CheckId(u32::MAX);
 
-const STANDING_ASSUMPTIONS: [&str; 4] = [
+const STANDING_ASSUMPTIONS: [&str; 6] = [
     "Memory is sequentially consistent.",
     "Allocating memory, creating a thread and taking a lock do not fail.",
     "No object is used after its life has ended.",
     "Where C leaves the order of evaluation open, one fixed order is taken.",
+    "A library call or the copy of a large struct is one step, which is exact if it does not race.",
+    "The C library is used as its manual demands, no text is used as a pointer, and the stack does not overflow.",
 ];
 
 pub fn program(sources: &Sources, model: DataModel) -> Outcome<Program> {

@@ -257,7 +257,12 @@ fn in_place(place: &mut Place, visit: Visitor) {
 /// Lowering puts nothing shared into an operand that is only sometimes evaluated.
 fn in_expr(expr: &mut Expr, visit: Visitor) {
     match expr {
-        Expr::Constant(_) | Expr::Address(_) | Expr::Function(_) | Expr::Foreign | Expr::Unknown(..) => {}
+        Expr::Constant(_)
+        | Expr::Address(_)
+        | Expr::Function(_)
+        | Expr::Foreign
+        | Expr::ForeignBuffer
+        | Expr::Unknown(..) => {}
         Expr::ThreadIndex | Expr::ThreadHandle | Expr::IsFirstInQueue | Expr::Count { .. } => {}
         Expr::Load(place) => in_place(place, visit),
         Expr::Not(value)

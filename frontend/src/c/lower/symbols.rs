@@ -122,6 +122,9 @@ impl<'a> Lowerer<'a> {
         if attributes.is_alias {
             self.unsupported("a variable that is an alias of another");
         }
+        if attributes.is_weak && !is_defined {
+            self.assume_defined(self.symbols.globals[global].name);
+        }
         let name = (!is_model).then_some(Name::Spelled(self.here));
         let is_sized = is_defined || self.symbols.globals[global].ty.size().is_some();
         let is_changing =
@@ -132,6 +135,10 @@ impl<'a> Lowerer<'a> {
             Root::Pointer(Expr::Foreign, Some(self.here))
         };
         Object { name, ..Object::new(root, ty) }
+    }
+
+    pub(super) fn assume_defined(&mut self, weak: &str) {
+        self.assume(format!("The weak symbol `{}` is defined elsewhere.", original_name(weak)));
     }
 
     pub(super) fn global_variable(&mut self, global: GlobalId) -> VariableId {

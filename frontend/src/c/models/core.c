@@ -35,7 +35,7 @@ enum { NEVER, SPURIOUS, TIMEOUT };
 enum { ALL, ONE, MYSELF };
 enum { ZERO, UNWRITTEN, INPUT, UNKNOWN };
 
-enum { EPERM = 1, EAGAIN = 11, EBUSY = 16, EINVAL = 22, EDEADLK = 35, ETIMEDOUT = 110 };
+enum { EPERM = 1, EINTR = 4, EAGAIN = 11, EBUSY = 16, EINVAL = 22, EDEADLK = 35, ETIMEDOUT = 110 };
 
 static _Thread_local int __errno;
 

@@ -105,7 +105,12 @@ inline int pthread_mutex_destroy(void *mutex) { return __use(mutex); }
 
 inline int pthread_rwlock_init(void *lock) { return __use(lock); }
 inline int pthread_rwlock_destroy(void *lock) { return __use(lock); }
-inline int pthread_rwlock_rdlock(void *lock) { return __take(lock, SHARED); }
+
+inline int pthread_rwlock_rdlock(void *lock) {
+  if (__mentions(PTHREAD_RWLOCK_PREFER_WRITER_NONRECURSIVE_NP)) __assumption("A waiting writer holds back no reader.");
+  return __take(lock, SHARED);
+}
+
 inline int pthread_rwlock_wrlock(void *lock) { return __take(lock, EXCLUSIVE); }
 inline int pthread_rwlock_tryrdlock(void *lock) { return __attempt(lock, SHARED); }
 inline int pthread_rwlock_trywrlock(void *lock) { return __attempt(lock, EXCLUSIVE); }

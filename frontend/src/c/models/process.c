@@ -97,6 +97,16 @@ inline int __send_signal(int number) {
   return result;
 }
 
+inline int pause(void) {
+  __assume(__unknown("whether a signal ever comes", (_Bool)0));
+  return __fail(EINTR);
+}
+
+inline int sigsuspend(void *mask) {
+  __read_bytes(mask, 1);
+  return pause();
+}
+
 inline int raise(int number) { return __send_signal(number); }
 inline int kill(int process, int number) { return __send_signal(number); }
 inline int killpg(int group, int number) { return __send_signal(number); }

@@ -75,8 +75,8 @@ inline int pthread_create(size_t *thread, void *attributes, void *function, void
 static _Bool __has_cancelled;
 
 inline int pthread_cancel(void) {
-  if (HAS_KEY_DESTRUCTORS || __mentions(__pthread_register_cancel)) {
-    __unsupported("`pthread_cancel` with cleanup handlers or key destructors");
+  if (HAS_KEY_DESTRUCTORS || __mentions(__pthread_register_cancel, pthread_once, call_once)) {
+    __unsupported("`pthread_cancel` with cleanup handlers, key destructors or `pthread_once`");
   }
   __await("what a cancelled thread leaves undone", 0, __unknown("where a cancelled thread stops", (_Bool)0));
   __has_cancelled = 1;
@@ -103,6 +103,9 @@ inline void __pthread_unwind_next(void) { __unsupported("a cleanup handler"); }
 /* `pthread_cleanup_push` and `pthread_cleanup_pop` expand to these two. */
 static _Thread_local unsigned __cleanup_handlers;
 
+/* `pthread_once` has a cleanup handler of its own. */
+enum { MAY_EXIT_IN_ONCE = __mentions(pthread_once, call_once) && __mentions(pthread_exit, thrd_exit) };
+
 inline void __pthread_register_cancel(void) { __cleanup_handlers++; }
 inline void __pthread_unregister_cancel(void) { __cleanup_handlers--; }
 
@@ -113,7 +116,9 @@ inline void pthread_exit(void *result) {
   if (__mentions(ft_thread_create, ft_thread_create_unlinked, ft_automaton_create) && __before_thread_end) {
     __before_thread_end();
   }
-  if (__mentions(__pthread_register_cancel) && __cleanup_handlers) __unsupported("`pthread_exit` with a cleanup handler");
+  if ((__mentions(__pthread_register_cancel) || MAY_EXIT_IN_ONCE) && __cleanup_handlers) {
+    __unsupported("`pthread_exit` under a cleanup handler or in `pthread_once`");
+  }
   if (__mentions(atexit)) __assumption("Exit handlers do not run when the last thread ends by `pthread_exit`.");
   if (HAS_KEY_DESTRUCTORS) __destroy_key_values();
   __end_thread(result);
@@ -124,7 +129,9 @@ struct once { int is_done; };
 inline int pthread_once(struct once *once, void (*function)(void)) {
   __lock(once, EXCLUSIVE);
   if (!once->is_done) {
+    if (MAY_EXIT_IN_ONCE) __cleanup_handlers++;
     function();
+    if (MAY_EXIT_IN_ONCE) __cleanup_handlers--;
     once->is_done = 1;
   }
   __release(once);

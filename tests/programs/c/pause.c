@@ -1,0 +1,6 @@
+#include <assert.h>
+#include <unistd.h>
+int main(void) {
+  pause();
+  assert(0); // holds
+}
