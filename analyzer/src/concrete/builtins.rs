@@ -90,14 +90,14 @@ impl Machine<'_> {
                 return stored(result, text, size);
             }
             Builtin::Strlen => return number(string(0, i64::MAX)?.len() as i64),
-            Builtin::Strcmp => return number(string(0, i64::MAX)?.cmp(&string(1, i64::MAX)?) as i64),
-            Builtin::Strncmp => return number(string(0, count(2)?)?.cmp(&string(1, count(2)?)?) as i64),
+            Builtin::Strcmp => return number(difference(string(0, i64::MAX)?, string(1, i64::MAX)?)),
+            Builtin::Strncmp => return number(difference(string(0, count(2)?)?, string(1, count(2)?)?)),
             Builtin::Memcmp => {
                 let bytes = |index: usize| -> Option<Vec<u8>> {
                     let (object, start) = arguments.get(index)?.as_address()?;
                     (start..start + count(2)?).map(|offset| self.known_byte(object, offset)).collect()
                 };
-                return number(bytes(0)?.cmp(&bytes(1)?) as i64);
+                return number(difference(bytes(0)?, bytes(1)?));
             }
             Builtin::Strcpy => return terminated(first, string(1, i64::MAX)?),
             Builtin::Strncpy => return stored(first, string(1, count(2)?)?, count(2)? as usize),
@@ -125,6 +125,12 @@ impl Machine<'_> {
         let bytes = (0..limit).map(|index| self.known_byte(object, start + index).filter(|_| index < LONGEST_STRING));
         bytes.take_while(|byte| *byte != Some(0)).collect()
     }
+}
+
+/// That of the first bytes that differ, as glibc has it.
+fn difference(one: Vec<u8>, other: Vec<u8>) -> i64 {
+    let pairs = one.into_iter().chain([0]).zip(other.into_iter().chain([0]));
+    pairs.map(|(one, other)| i64::from(one) - i64::from(other)).find(|difference| *difference != 0).unwrap_or(0)
 }
 
 /// `None` if it does not fit, which C leaves undefined.

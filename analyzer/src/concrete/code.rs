@@ -171,6 +171,7 @@ pub struct Region {
     pub extent: Extent,
     pub access: Option<AccessId>,
     pub is_optional: bool,
+    pub room: Option<u64>,
 }
 
 pub enum Extent {

@@ -283,7 +283,8 @@ impl<'p, 'a> Compiler<'p, 'a> {
             ir::Extent::String => Extent::String,
             ir::Extent::Rest => Extent::Rest,
         };
-        Region { start: self.pointer(&region.start), extent, access: region.access, is_optional: region.is_optional }
+        let ir::Region { access, is_optional, room, .. } = *region;
+        Region { start: self.pointer(&region.start), extent, access, is_optional, room }
     }
 
     fn pointer(&mut self, pointer: &ir::Pointer) -> Pointer {

@@ -255,7 +255,10 @@ impl Machine<'_> {
             Some(number) if signed => Ok(Value::small(number << spare >> spare)),
             Some(number) if number >= 0 || spare > 0 => Ok(Value::small(((number as u64) << spare >> spare) as i64)),
             _ if value.is_number() => self.wrap_number(scalar, value),
-            _ if scalar.size() >= self.program.pointer.size() => Ok(value),
+            _ if scalar.size() >= self.program.pointer.size() => {
+                let wrapped = value.as_address().and_then(|(object, at)| Value::address(object, at << spare >> spare));
+                Ok(wrapped.unwrap_or(value))
+            }
             _ => Ok(self.unknown_from(value, value)),
         }
     }

@@ -32,7 +32,7 @@ impl Machine<'_> {
             return Ok(None);
         };
         self.share_object(object, kind)?;
-        let room = self.objects.size(&self.store, object) - start;
+        let room = (self.objects.size(&self.store, object) - start).min(region.room.map_or(i64::MAX, |it| it as i64));
         let (least, most) = match (&region.extent, exact.or(limit)) {
             (Extent::Rest, _) if start < 0 || room <= 0 => return Ok(None),
             (Extent::Rest, _) => (room, Some(room)),
@@ -42,6 +42,9 @@ impl Machine<'_> {
             (_, None) => (1, None),
         };
         self.check_bounds(region.start.bounds, object, start, least)?;
+        if least > room {
+            region.start.bounds.map_or(Ok(()), |check| self.check(check, false))?;
+        }
         if most.is_none_or(|most| most > room) {
             self.unchecked.extend(region.start.bounds);
         }

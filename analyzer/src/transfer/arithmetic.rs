@@ -101,6 +101,19 @@ impl Transfer<'_> {
         cases
     }
 
+    /// Adding a huge unsigned number to an address moves it back.
+    pub(super) fn wrap_offset(&mut self, values: Numeric, scalar: Scalar, value: Value) -> Cases<Value> {
+        let signed = Scalar::Int { bytes: scalar.size() as u8, signed: true };
+        if value.is_plain_integer() || values.bounds(&value.number).is_within(&type_range(signed)) {
+            return smallvec![(values, value)];
+        }
+        let address = guarded(values.clone(), &Constraint::le(Linear::constant(1), value.base.clone()));
+        let offsets = address.map(|values| self.wrap_integer(values, signed, value.number.clone())).unwrap_or_default();
+        let integer = confined(values, &value.base, &Interval::point(0)).map(|values| (values, value.clone()));
+        let moved = offsets.into_iter().map(|(values, it)| (values, Value { base: value.base.clone(), ..it }));
+        moved.chain(integer).collect()
+    }
+
     /// Stays relational where the number wraps at most once.
     fn wrap_integer(&mut self, mut values: Numeric, scalar: Scalar, number: Linear) -> Cases<Value> {
         let (known, range) = (values.bounds(&number), type_range(scalar));

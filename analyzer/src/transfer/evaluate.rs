@@ -61,7 +61,8 @@ impl Transfer<'_> {
             }
             Expr::Wrap(scalar, value) => {
                 let cases = self.evaluate(values, value);
-                return self.each(cases, |this, values, value| this.wrap(values, *scalar, value));
+                let cases = self.each(cases, |this, values, value| this.wrap(values, *scalar, value));
+                return self.each(cases, |this, values, value| this.wrap_offset(values, *scalar, value));
             }
             Expr::Within { value, low, high, check } => {
                 return self.within(values, value, &Interval::between(low.clone(), high.clone()), *check);

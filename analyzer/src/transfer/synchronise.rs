@@ -235,7 +235,7 @@ impl Transfer<'_> {
         };
         let stored = joined.into_iter().flat_map(|(mut state, results): (State, Targets)| {
             let Some(place) = result else { return smallvec![state] };
-            let (numbers, bases) = ranges_of(&results, place.scalar);
+            let (numbers, bases) = ranges_of(&self.facts.wrapped(place.scalar, results), place.scalar);
             let result = Value {
                 base: self.any_of(&mut state.values, &bases),
                 number: self.any_of(&mut state.values, &numbers),

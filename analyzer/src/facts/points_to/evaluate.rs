@@ -40,6 +40,8 @@ impl PointsTo<'_> {
             Expr::Wrap(scalar, value) => {
                 let mut value = self.wrapped(*scalar, self.value(frame, value));
                 value.integers.into_iter().for_each(|integers| value.set_integers(integers));
+                let signed = Scalar::Int { bytes: scalar.size() as u8, signed: true };
+                value.addresses.iter_mut().for_each(|(_, offsets)| *offsets = wrapped_stride(signed, *offsets));
                 value
             }
             Expr::Within { value, low, high, .. } => {
@@ -120,19 +122,22 @@ impl PointsTo<'_> {
         held.fold(start, |all, more| all.joined(&more))
     }
 
-    pub(super) fn wrapped(&self, scalar: Scalar, mut value: Targets) -> Targets {
+    pub fn wrapped(&self, scalar: Scalar, mut value: Targets) -> Targets {
         if scalar.size() < self.program.pointer.size() {
             value = Targets::some_integers(value.as_number());
         }
-        if let (Some(integers), Some((low, high))) = (value.integers, scalar.range()) {
-            let fits = matches!(integers.bounds(), (Some(least), Some(most)) if low <= least && most <= high);
-            value.integers = Some(match integers.as_point() {
-                Some(point) => Stride::of(&scalar.wrap(point.into())),
-                None if fits => integers,
-                None => integers.modulo(1 << (8 * scalar.size()).min(32)),
-            });
-        }
+        value.integers = value.integers.map(|integers| wrapped_stride(scalar, integers));
         value
+    }
+}
+
+fn wrapped_stride(scalar: Scalar, numbers: Stride) -> Stride {
+    let Some((low, high)) = scalar.range() else { return numbers };
+    let fits = matches!(numbers.bounds(), (Some(least), Some(most)) if low <= least && most <= high);
+    match numbers.as_point() {
+        Some(point) => Stride::of(&scalar.wrap(point.into())),
+        None if fits => numbers,
+        None => numbers.modulo(1 << (8 * scalar.size()).min(32)),
     }
 }
 

@@ -1,6 +1,6 @@
 //! What each step adds to the contents of memory.
 
-use batman_frontend::ir::{Base, Contents, Expr, Extent, Initial, LibraryCall, Op, Place, Region};
+use batman_frontend::ir::{Base, BinaryOp, Contents, Expr, Extent, Initial, LibraryCall, Op, Place, Region};
 
 use super::contents::Filler;
 use super::{PointsTo, Targets};
@@ -36,6 +36,9 @@ impl PointsTo<'_> {
 
     pub(super) fn flow(&mut self, point: PointId) {
         let frame = Some(self.unfolding.points[point].frame);
+        if self.has_unknown_calls {
+            self.note_disguises(point);
+        }
         match &self.unfolding.node(self.program, point).op {
             Op::Assign(place, value) => self.store(point, place, &self.value(frame, value)),
             Op::Call { callee, arguments, .. } => {
@@ -50,7 +53,8 @@ impl PointsTo<'_> {
                 let handles = self.value(frame, handle);
                 let unknown = handles.integers.map(|_| Targets::any_integer()).unwrap_or_default();
                 let results = handles.objects().map(|thread| self.result_of(thread));
-                self.store(point, place, &results.fold(unknown, |all, more| all.joined(&more)));
+                let results = results.fold(unknown, |all, more| all.joined(&more));
+                self.store(point, place, &self.wrapped(place.scalar, results));
             }
             Op::Delay(_) => self.clocks().into_iter().for_each(|clock| self.fill(clock, Bytes::ALL, Filler::Anything)),
             Op::Allocate { result, size, contents } => self.allocate(point, result, size, *contents),
@@ -63,6 +67,23 @@ impl PointsTo<'_> {
             Op::Library(call) => self.call_library(point, call),
             Op::CallUnknown { arguments, result, .. } => self.call_unknown(point, arguments, result.as_ref()),
             _ => {}
+        }
+    }
+
+    fn note_disguises(&mut self, point: PointId) {
+        let (frame, mut operands) = (Some(self.unfolding.points[point].frame), Vec::new());
+        self.unfolding.node(self.program, point).op.walk(&mut |expr| match expr {
+            Expr::Binary(BinaryOp::Subtract, ..) => {}
+            Expr::Binary(BinaryOp::Add, _, right) => operands.push(right),
+            Expr::Binary(_, left, right) => operands.extend([left, right]),
+            Expr::Within { value, .. } => operands.push(value),
+            Expr::Wrap(scalar, value) if scalar.size() < self.program.pointer.size() => operands.push(value),
+            _ => {}
+        });
+        for operand in operands {
+            for object in self.value(frame, operand).objects() {
+                self.clock += u64::from(self.disguised.insert(object));
+            }
         }
     }
 

@@ -12,7 +12,7 @@ mod targets;
 use std::collections::BTreeSet;
 use std::sync::OnceLock;
 
-use batman_frontend::ir::{Expr, FunctionId, Program, Scalar, Table, VariableId};
+use batman_frontend::ir::{Expr, FunctionId, Op, Program, Scalar, Table, VariableId};
 
 use super::liveness::Liveness;
 use super::stride::{Bytes, Stride};
@@ -33,6 +33,9 @@ pub struct PointsTo<'p> {
     contents: Table<ObjectId, Contents>,
     /// Objects that are handed to new threads.
     passed: BTreeSet<ObjectId>,
+    /// Objects whose address arithmetic has made an integer. A function with no body can still get at them.
+    disguised: BTreeSet<ObjectId>,
+    has_unknown_calls: bool,
     escapes: Table<ObjectId, bool>,
     missing_callees: BTreeSet<(PointId, FunctionId)>,
     /// Counts the changes, so that a step is looked at again only if something that it reads has changed.
@@ -76,7 +79,9 @@ impl<'p> PointsTo<'p> {
             contents[object].fill(Bytes::ALL, Filler::Foreign(object));
         }
         let (sizes, escapes) = (unfolding.objects.map(size), unfolding.objects.map(|_| false));
-        let (passed, missing_callees, touches) = Default::default();
+        let (passed, disguised, missing_callees, touches) = Default::default();
+        let has_unknown_calls =
+            unfolding.points.ids().any(|point| matches!(unfolding.node(program, point).op, Op::CallUnknown { .. }));
         Self {
             program,
             liveness,
@@ -84,6 +89,8 @@ impl<'p> PointsTo<'p> {
             sizes,
             contents,
             passed,
+            disguised,
+            has_unknown_calls,
             escapes,
             missing_callees,
             clock: 1,
@@ -94,8 +101,12 @@ impl<'p> PointsTo<'p> {
 
     fn find_escapes(&mut self) {
         let handles = self.unfolding.threads.values().map(|thread| thread.object);
-        let roots =
-            self.unfolding.globals().chain(handles).chain(self.passed.iter().copied()).chain(ObjectId::ALL_FOREIGN);
+        let roots = self
+            .unfolding
+            .globals()
+            .chain(handles)
+            .chain(self.passed.union(&self.disguised).copied())
+            .chain(ObjectId::ALL_FOREIGN);
         for object in self.reached_from(roots.collect()) {
             self.escapes[object] = true;
         }
@@ -117,6 +128,7 @@ impl<'p> PointsTo<'p> {
         let named = self.unfolding.globals().chain(self.unfolding.thread_locals_of(self.unfolding.thread_at(point)));
         let mut roots: BTreeSet<_> = named.filter(|object| variable(*object).is_some_and(|it| !it.is_hidden)).collect();
         arguments.iter().for_each(|argument| roots.extend(self.value(frame, argument).objects()));
+        roots.extend(&self.disguised);
         let is_real =
             |object: &ObjectId| !matches!(self.unfolding.objects[*object], Object::Unwritten | Object::Thread(_));
         self.reached_from(roots).into_iter().filter(is_real).collect()

@@ -4,7 +4,7 @@ use super::arithmetic::Operator;
 use super::object::{Object, Operand, Root, Value};
 use super::{Lowerer, Mode, Outcome};
 use crate::c::layout::{self, Bits};
-use crate::c::types::{Kind, Type};
+use crate::c::types::{Kind, Rank, Type};
 use crate::ir::{BinaryOp, Expr, Int, Op, Place, Scalar};
 
 /// An aggregate of at most this many scalars is copied or cleared one scalar at a time.
@@ -75,7 +75,11 @@ impl Lowerer<'_> {
     }
 
     fn bit_field_value(&self, ty: &Type, bits: Bits, low_bits: Expr) -> Value {
-        let promoted = if bits.width < 32 { self.model.int() } else { ty.unqualified() };
+        let promoted = match bits.width {
+            ..32 => self.model.int(),
+            32 => self.model.integer(Rank::Int, ty.is_signed()),
+            _ => ty.unqualified(),
+        };
         Value::new(promoted, bits.extend(low_bits, ty.is_signed()))
     }
 

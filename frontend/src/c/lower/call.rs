@@ -53,14 +53,13 @@ impl<'a> Lowerer<'a> {
         let gap = self.gap(&callee);
         let arguments = self.arguments(&call.arguments)?;
         let callee = self.close(gap, callee);
-        let target = match callee.site.filter(|_| !matches!(callee.expr, Expr::Function(_))) {
-            Some(site) => Expr::NonZero(
-                Box::new(callee.expr),
-                self.check(CheckKind::Null, self.here, "`{}` is not null", &[site]),
-            ),
-            None => callee.expr,
-        };
+        let target = self.checked_callee(callee);
         self.emit_call(target, &signature, arguments)
+    }
+
+    pub(super) fn checked_callee(&mut self, callee: Value) -> Expr {
+        let Some(site) = callee.site.filter(|_| !matches!(callee.expr, Expr::Function(_))) else { return callee.expr };
+        Expr::NonZero(Box::new(callee.expr), self.check(CheckKind::Null, self.here, "`{}` is not null", &[site]))
     }
 
     pub(super) fn call_routine(&mut self, routine: RoutineId, arguments: Vec<Operand>) -> Outcome<Operand> {

@@ -45,6 +45,9 @@ pub fn input(low: Expr, high: Expr) -> Expr {
 pub fn wrap(scalar: Scalar, expr: Expr) -> Expr {
     match expr {
         Expr::Constant(value) => Expr::Constant(scalar.wrap(value)),
+        Expr::Wrap(inner, value) if inner.size() >= scalar.size() && matches!(inner, Scalar::Int { .. }) => {
+            Expr::Wrap(scalar, value)
+        }
         _ => Expr::Wrap(scalar, Box::new(expr)),
     }
 }
@@ -92,8 +95,10 @@ impl Lowerer<'_> {
         }
         let fits =
             range(&value.expr, from).zip(to.range()).is_some_and(|(own, room)| room.0 <= own.0 && own.1 <= room.1);
+        // Arithmetic on a pointer that holds an integer does not wrap it.
+        let is_in_range = !matches!(from, Scalar::Pointer { .. }) || matches!(value.expr, Expr::ThreadHandle);
         let expr = match to {
-            _ if fits => value.expr,
+            _ if fits && is_in_range => value.expr,
             Scalar::Bool => Expr::compare(Comparison::NotEqual, self.truth(value)?, Expr::constant(0)),
             _ => wrap(to, value.expr),
         };

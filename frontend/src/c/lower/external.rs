@@ -7,7 +7,17 @@ use super::{Lowerer, Outcome};
 use crate::c::models::{self, effects::Entry};
 use crate::c::text::dialect::original_name;
 use crate::c::types::{Rank, Type};
-use crate::ir::{CheckId, CheckKind, Expr, Op};
+use crate::ir::{CheckId, CheckKind, Expr, Extent, LibraryCall, Op, Region};
+
+const INITIALISERS: [&str; 7] = [
+    "pthread_mutex_init",
+    "pthread_cond_init",
+    "pthread_rwlock_init",
+    "pthread_barrier_init",
+    "sem_init",
+    "mtx_init",
+    "cnd_init",
+];
 
 impl Lowerer<'_> {
     /// `declared` is the user's declaration, if there is one. Each struct among the arguments is passed by a pointer.
@@ -15,11 +25,15 @@ impl Lowerer<'_> {
         &mut self,
         name: &str,
         declared: Option<RoutineId>,
-        arguments: Vec<Value>,
+        mut arguments: Vec<Value>,
     ) -> Outcome<Operand> {
         let result = declared.and_then(|routine| Some(self.symbols.routines[routine].ty.signature()?.result.clone()));
         if declared.is_some_and(|routine| self.symbols.routines[routine].attributes.is_alias) {
             self.unsupported("a function that is an alias of another");
+        }
+        if let Some(object) = arguments.first_mut().filter(|_| INITIALISERS.contains(&name)) {
+            *object = self.settle(object.clone());
+            self.check_room(name, object);
         }
         let Some(value) = self.call_known(name, declared, result.as_ref(), &arguments)? else {
             return self.call_unknown(name, declared, arguments);
@@ -33,6 +47,17 @@ impl Lowerer<'_> {
             Some(ty) => self.convert(value, &ty)?.into(),
             None => value.into(),
         })
+    }
+
+    /// A model uses only the start of the object, but the library fills all of the type that the user's header gives it.
+    fn check_room(&mut self, name: &str, object: &Value) {
+        let Some(size) = object.ty.pointee().filter(|ty| ty.is_record()).and_then(Type::size) else { return };
+        let region = Region { access: None, ..self.region(object, Extent::AtMost(Expr::constant(size)), false) };
+        if region.start.bounds.is_some() {
+            let (arguments, writes, returns, builtin) = Default::default();
+            let call = LibraryCall { name: name.into(), arguments, reads: vec![region], writes, returns, builtin };
+            self.emit(Op::Library(Box::new(call)));
+        }
     }
 
     fn call_known(

@@ -44,7 +44,7 @@ impl<'a> Lowerer<'a> {
             ("__spawn", [handle, ..]) if arguments.len() == 3 => {
                 let handle = self.dereference(handle.clone())?;
                 let handle = handle.ty.scalar().map(|scalar| self.place(&handle, scalar));
-                Op::Spawn { function: expr(1), argument: expr(2), handle }
+                Op::Spawn { function: self.checked_callee(arguments[1].clone()), argument: expr(2), handle }
             }
             ("__join", [_]) => Op::Join { handle: expr(0), result: None },
             ("__join_pointer" | "__join_int", [_]) => {

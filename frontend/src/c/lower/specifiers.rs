@@ -172,6 +172,9 @@ impl<'a> Lowerer<'a> {
 
     pub(super) fn attributes(&mut self, list: &'a [Node<Extension>], found: &mut Attributes) -> Outcome {
         for extension in list {
+            if let Extension::AsmLabel(label) = &extension.node {
+                found.is_alias |= self.sources.mentions(&label.node.concat().replace('"', ""));
+            }
             let Extension::Attribute(attribute) = &extension.node else { continue };
             let argument = attribute.arguments.first();
             match (attribute.name.node.as_str(), argument.map(|argument| &argument.node)) {

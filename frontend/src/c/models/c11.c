@@ -18,6 +18,7 @@ inline int thrd_join(size_t thread, int *result) {
 
 inline void thrd_exit(int result) {
   if (MAY_EXIT_IN_ONCE && __cleanup_handlers) __unsupported("`thrd_exit` in `call_once`");
+  __assume_no_exit_handlers();
   if (HAS_KEY_DESTRUCTORS) __destroy_key_values();
   __end_thread(result);
 }

@@ -39,7 +39,7 @@ enum { EPERM = 1, EINTR = 4, EAGAIN = 11, EBUSY = 16, EINVAL = 22, EDEADLK = 35,
 
 static _Thread_local int __errno;
 
-inline int *__errno_location(void) { return &__errno; }
+inline int *__errno_location(void) { return __users(&__errno); }
 inline void __clobber_errno(void) { __errno = __unknown("`errno` after a library call", 0); }
 
 /* An outcome of a call that is not followed. */

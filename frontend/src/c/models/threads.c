@@ -112,6 +112,12 @@ inline void __pthread_unregister_cancel(void) { __cleanup_handlers--; }
 /* A pointer, so that a program without fair threads does not load their model. */
 static _Thread_local void (*__before_thread_end)(void);
 
+inline void __assume_no_exit_handlers(void) {
+  if (__mentions(atexit, destructor, __destructor__)) {
+    __assumption("Exit handlers and destructors do not run when the last thread ends by `pthread_exit`.");
+  }
+}
+
 inline void pthread_exit(void *result) {
   if (__mentions(ft_thread_create, ft_thread_create_unlinked, ft_automaton_create) && __before_thread_end) {
     __before_thread_end();
@@ -119,7 +125,7 @@ inline void pthread_exit(void *result) {
   if ((__mentions(__pthread_register_cancel) || MAY_EXIT_IN_ONCE) && __cleanup_handlers) {
     __unsupported("`pthread_exit` under a cleanup handler or in `pthread_once`");
   }
-  if (__mentions(atexit)) __assumption("Exit handlers do not run when the last thread ends by `pthread_exit`.");
+  __assume_no_exit_handlers();
   if (HAS_KEY_DESTRUCTORS) __destroy_key_values();
   __end_thread(result);
 }
