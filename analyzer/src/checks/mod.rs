@@ -38,7 +38,7 @@ pub fn conclude(memory: &Memory, log: &Log, goals: &Goals) -> Outcome {
     let is_operation = |check: &&CheckId| !program.properties.iter().any(|property| property.check == **check);
     let is_doubtful =
         program.language == Language::C && log.doubtful_unlocks.iter().any(|(check, _)| goals.checks.contains(check));
-    let held = is_doubtful.then(|| ownership(memory, log).held_unlocks).unwrap_or_default();
+    let held = if is_doubtful { ownership(memory, log).held_unlocks } else { BTreeSet::new() };
     let is_cleared =
         |check: CheckId| log.doubtful_unlocks.iter().all(|(doubted, point)| *doubted != check || held.contains(point));
     let blame = LazyCell::new(|| Blame::new(memory));

@@ -135,7 +135,7 @@ fn difference(one: Vec<u8>, other: Vec<u8>) -> i64 {
 
 /// `None` if it does not fit, which C leaves undefined.
 fn leading_integer(text: &[u8]) -> Option<i32> {
-    let text = text.trim_ascii_start();
+    let text = &text[text.iter().take_while(|byte| matches!(byte, b' ' | b'\t'..=b'\r')).count()..];
     let sign = usize::from(matches!(text.first(), Some(b'+' | b'-')));
     match text[sign..].iter().take_while(|byte| byte.is_ascii_digit()).count() {
         0 => Some(0),

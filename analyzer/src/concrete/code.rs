@@ -172,6 +172,7 @@ pub struct Region {
     pub access: Option<AccessId>,
     pub is_optional: bool,
     pub room: Option<u64>,
+    pub may_skip_bytes: bool,
 }
 
 pub enum Extent {

@@ -269,11 +269,19 @@ impl<'p, 'a> Compiler<'p, 'a> {
             is_result_used: call.returns.as_ref().is_some_and(|(place, _)| is_used(place)),
             arguments: self.exprs(&call.arguments),
             reads: call.reads.iter().map(|region| self.region(region)).collect(),
-            writes: call.writes.iter().map(|(region, contents)| (self.region(region), *contents)).collect(),
+            writes: call
+                .writes
+                .iter()
+                .map(|(region, contents)| (self.written_region(region, *contents), *contents))
+                .collect(),
             returns: call.returns.as_ref().map(|(place, value)| (self.place(place), self.expr(value))),
             builtin: call.builtin,
             effect: self.store.pool.cause(&format!("what `{}` writes", call.name)),
         }
+    }
+
+    fn written_region(&mut self, region: &ir::Region, contents: ir::Contents) -> Region {
+        Region { may_skip_bytes: contents == ir::Contents::Edited, ..self.region(region) }
     }
 
     fn region(&mut self, region: &ir::Region) -> Region {
@@ -284,7 +292,7 @@ impl<'p, 'a> Compiler<'p, 'a> {
             ir::Extent::Rest => Extent::Rest,
         };
         let ir::Region { access, is_optional, room, .. } = *region;
-        Region { start: self.pointer(&region.start), extent, access, is_optional, room }
+        Region { start: self.pointer(&region.start), extent, access, is_optional, room, may_skip_bytes: false }
     }
 
     fn pointer(&mut self, pointer: &ir::Pointer) -> Pointer {

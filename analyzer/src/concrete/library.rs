@@ -49,7 +49,7 @@ impl Machine<'_> {
             self.unchecked.extend(region.start.bounds);
         }
         let end = start + most.map_or(room, |most| most.min(room));
-        self.record(region.access, object, (start, start + least), kind, true);
+        self.record(region.access, object, (start, start + least), kind, !region.may_skip_bytes);
         self.record(region.access, object, (start + least, end), kind, false);
         Ok(Some((Stretch { object, start, end }, most == Some(least))))
     }
@@ -75,7 +75,9 @@ impl Machine<'_> {
             Contents::Zero => Background::Zero,
             Contents::Unwritten => Background::Unwritten,
             Contents::Input => Background::Arbitrary,
-            Contents::Unknown => Background::Unknown(self.store.pool.cause("memory that the C library filled")),
+            Contents::Unknown | Contents::Edited => {
+                Background::Unknown(self.store.pool.cause("memory that the C library filled"))
+            }
         }
     }
 
@@ -97,7 +99,7 @@ impl Machine<'_> {
                     self.write_piece(stretch.object, (offset, 1, Value::small((*byte).into())))?;
                 }
             } else if *contents != Contents::Unwritten {
-                let is_followed = is_certain && *contents != Contents::Unknown;
+                let is_followed = is_certain && !matches!(contents, Contents::Unknown | Contents::Edited);
                 let background =
                     if is_followed { self.background_of(*contents) } else { Background::Unknown(call.effect) };
                 self.overwrite(stretch, background)?;

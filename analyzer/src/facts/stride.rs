@@ -40,7 +40,7 @@ impl Stride {
             return Self { low, high, step: 0, anchor: low };
         }
         let step = step.max(1);
-        Self { low, high, step: step as i64, anchor: anchor.rem_euclid(step) as i64 }
+        Self { low, high, step: step as i64, anchor: if step == 1 { 0 } else { anchor.rem_euclid(step) as i64 } }
     }
 
     pub fn as_point(self) -> Option<i64> {
@@ -184,8 +184,8 @@ impl Bytes {
 
     pub fn overlaps(self, other: Self) -> bool {
         let is_near = self.starts.low < other.end() && other.starts.low < self.end();
-        let are_fixed = self.starts.step == 0 && other.starts.step == 0;
-        self.length > 0 && other.length > 0 && is_near && (are_fixed || self.shifts(other).is_some())
+        let have_no_gaps = self.starts.step <= self.length && other.starts.step <= other.length;
+        self.length > 0 && other.length > 0 && is_near && (have_no_gaps || self.shifts(other).is_some())
     }
 
     /// Whether stretches that overlap are the same stretch.
@@ -212,7 +212,9 @@ fn gcd(one: i128, other: i128) -> i128 {
         return 1;
     }
     while other != 0 {
-        (one, other) = (other, one % other);
+        // Dividing words is several times faster.
+        let words = u64::try_from(one).ok().zip(u64::try_from(other).ok());
+        (one, other) = (other, words.map_or_else(|| one % other, |(one, other)| (one % other).into()));
     }
     one
 }

@@ -36,8 +36,8 @@ impl PointsTo<'_> {
         match op {
             Op::Allocate { .. } => touches.extend(at.allocates.map(Touch::overwrites)),
             Op::Delay(_) => touches.extend(self.clocks().into_iter().map(Touch::overwrites)),
-            Op::CallUnknown { arguments, .. } => {
-                touches.extend(self.reached_by_unknown(point, arguments).into_iter().map(Touch::overwrites));
+            Op::CallUnknown { .. } => {
+                touches.extend(self.unknown_reach(point).into_iter().flatten().map(Touch::overwrites));
             }
             Op::Return(_) => {
                 for call in &self.unfolding.frames[at.frame].callers {

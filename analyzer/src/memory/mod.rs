@@ -10,7 +10,7 @@ mod names;
 mod pools;
 
 use std::collections::BTreeSet;
-use std::sync::OnceLock;
+use std::sync::{OnceLock, PoisonError, RwLock};
 
 use batman_domains::{Dim, Int, Interval};
 use batman_frontend::ids;
@@ -43,11 +43,17 @@ pub struct Memory<'p> {
     /// Whether a step uses memory that is shared, or synchronises.
     pub is_visible: Table<PointId, bool>,
     pub touches: &'p Table<PointId, Vec<Touch>>,
+    /// What each call of a function with no body can get at.
+    pub unknown_reach: FxHashMap<PointId, Vec<ObjectId>>,
+    /// What the facts say of the reads that have been asked about.
+    known_reads: RwLock<FxHashMap<Read, (Interval, Interval)>>,
     lock_at: FxHashMap<(ObjectId, i64), LockId>,
     held_unlocks: OnceLock<BTreeSet<PointId>>,
     /// For each pair of dimensions, what it stands for and whether threads share it.
     roles: Vec<(Role, bool)>,
 }
+
+type Read = (ObjectId, Stride, Scalar);
 
 #[derive(Debug)]
 pub struct Cell {
@@ -161,6 +167,12 @@ impl<'p> Memory<'p> {
             counters: FxHashMap::default(),
             is_visible: Table::default(),
             touches: facts.touches(),
+            unknown_reach: unfolding
+                .points
+                .ids()
+                .filter_map(|point| Some((point, facts.unknown_reach(point)?)))
+                .collect(),
+            known_reads: RwLock::default(),
             lock_at: FxHashMap::default(),
             held_unlocks: OnceLock::new(),
             roles: Vec::new(),
@@ -171,10 +183,11 @@ impl<'p> Memory<'p> {
         let by_claims = facts.touches_of_claims();
         memory.find_users(&by_threads, ghosts);
         let slice = Slice::new(facts, at_points, goals);
-        memory.add_cells(
-            by_threads.values().flatten().chain(&by_claims).filter(|touch| slice.has(touch.object, touch.bytes)),
-            ghosts.windows,
-        );
+        // In a large program, to follow what any call may wipe out costs much and gains little.
+        let wiped: BTreeSet<ObjectId> =
+            memory.unknown_reach.values().flatten().copied().filter(|_| unfolding.is_large()).collect();
+        let is_followed = |touch: &&Touch| slice.has(touch.object, touch.bytes) && !wiped.contains(&touch.object);
+        memory.add_cells(by_threads.values().flatten().chain(&by_claims).filter(is_followed), ghosts.windows);
         memory.is_visible = at_points.iter().map(|(point, touches)| memory.shows(point, touches)).collect();
         for (thread, touches) in by_threads.iter() {
             memory.threads[thread].touched = memory.shared_dims_under(touches);
@@ -264,6 +277,17 @@ impl<'p> Memory<'p> {
         let exact = &self.objects[object].exact;
         let key = |cell: &CellId| (self.cells[*cell].bytes.starts.low(), self.cells[*cell].scalar);
         exact.binary_search_by_key(&(start, scalar), key).ok().map(|index| &self.cells[exact[index]])
+    }
+
+    /// The ranges of the number and of the base of all that this read can ever give.
+    pub fn ever_read(&self, read: Read) -> (Interval, Interval) {
+        let known = self.known_reads.read().unwrap_or_else(PoisonError::into_inner).get(&read).cloned();
+        known.unwrap_or_else(|| {
+            let (object, starts, scalar) = read;
+            let ranges = ranges_of(&self.facts.held(object, starts, scalar), scalar);
+            self.known_reads.write().unwrap_or_else(PoisonError::into_inner).insert(read, ranges.clone());
+            ranges
+        })
     }
 
     /// The index and the element of each window.

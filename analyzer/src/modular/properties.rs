@@ -25,9 +25,11 @@ struct Witness<'f> {
     thread: ThreadId,
     /// Of many copies, the second one at a label. There may then be more.
     is_second: bool,
-    /// Its states, each with the labels of the property that it stands at.
-    states: Vec<(Vec<LabelId>, Option<(&'f Key, Numeric)>)>,
+    states: Vec<Sighting<'f>>,
 }
+
+/// The labels of the property that a thread stands at, and its state there. `None` is any state.
+type Sighting<'f> = (Vec<LabelId>, Option<(&'f Key, Numeric)>);
 
 impl Fixpoint<'_> {
     pub fn check_properties(&self, goals: &Goals, outcome: &mut Outcome, meter: &mut Meter) -> Result<(), Spent> {
@@ -115,7 +117,8 @@ impl Fixpoint<'_> {
                     }));
                 }
             }
-            if !question.is_final && !(is_one && threads.len() <= FEW_WITNESSES) {
+            let is_listed = is_one && threads.len() <= FEW_WITNESSES;
+            if !question.is_final && !is_listed {
                 states.push((Vec::new(), None));
             }
             witnesses.push(Witness { thread, is_second: false, states: states.clone() });

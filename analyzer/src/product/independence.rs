@@ -33,8 +33,11 @@ pub struct Independence<'m> {
     /// The thread that a join waits for whenever that thread is running.
     joined: FxHashMap<PointId, ThreadId>,
     /// Of a step or atomic block, and of all that can follow a point while some other thread runs.
-    cache: RefCell<FxHashMap<(PointId, Option<ThreadId>), Rc<Footprint>>>,
+    cache: RefCell<FxHashMap<Stretch, Rc<Footprint>>>,
 }
+
+/// Where it starts, and the thread whose join ends it.
+type Stretch = (PointId, Option<ThreadId>);
 
 impl Footprint {
     fn add(&mut self, other: &Self) {
@@ -47,9 +50,10 @@ impl Footprint {
 
     fn conflicts(&self, other: &Self) -> bool {
         let is_anywhere = |one: &Self, other: &Self| one.locks.contains(&None) && !other.locks.is_empty();
-        !(self.writes.is_disjoint(&other.writes)
-            && self.writes.is_disjoint(&other.reads)
-            && self.reads.is_disjoint(&other.writes))
+        let overwrites =
+            |one: &Self, other: &Self| !(one.writes.is_disjoint(&other.reads) && one.writes.is_disjoint(&other.writes));
+        overwrites(self, other)
+            || overwrites(other, self)
             || !self.locks.is_disjoint(&other.locks)
             || self.is_observed && other.is_observed
             || self.waits_for_any
@@ -159,7 +163,7 @@ fn footprint(memory: &Memory, point: PointId, touches: &[Touch], observed: &BTre
             | Op::Call { callee: Expr::Function(_), .. }
     );
     op.uses(&mut |operand| can_stop |= matches!(operand, Use::Store(place) if matches!(place.base, Base::Pointer(_))));
-    op.walk(&mut |expr| {
+    facts.unfolding.walk_step(facts.program, point, &mut |expr| {
         can_stop |= match expr {
             Expr::Input(low, high) => low.as_constant().zip(high.as_constant()).is_none_or(|(low, high)| low > high),
             Expr::Load(place) => matches!(place.base, Base::Pointer(_)),

@@ -120,7 +120,7 @@ impl Graph<'_> {
         let op = &self.memory.facts.unfolding.node(self.memory.facts.program, point).op;
         let mut can_stop = matches!(op, Op::Assume(_))
             || matches!(op, Op::Call { callee, .. } if !matches!(callee, Expr::Function(_)));
-        op.walk(&mut |expr| {
+        self.memory.facts.unfolding.walk_step(self.memory.facts.program, point, &mut |expr| {
             if let Expr::Input(low, high) = expr {
                 can_stop |= low.as_constant().zip(high.as_constant()).is_none_or(|(low, high)| low > high);
             }

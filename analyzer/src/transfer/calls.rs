@@ -8,9 +8,9 @@ use super::locate::Site;
 use super::read_write::States;
 use super::step::{Successors, going_to};
 use super::{Control, Disjuncts, State, Transfer, Value, confined};
-use crate::facts::points_to::{Filler, scalar_of};
+use crate::facts::points_to::{Filler, Targets, scalar_of};
 use crate::facts::stride::Bytes;
-use crate::facts::unfolding::{FrameId, ObjectId, PointId, ThreadId};
+use crate::facts::unfolding::{FrameId, Object, ObjectId, PointId, ThreadId};
 use crate::memory::{Users, code, type_range};
 
 impl Transfer<'_> {
@@ -120,6 +120,7 @@ impl Transfer<'_> {
             if integer.is_some_and(|values| !values.bounds(&pointer.number).is_within(&Interval::point(0))) {
                 self.note_unsupported("a call through a pointer that may point at anything");
             }
+            self.note_stray_call(&values, function, &pointer, &targets);
             for frame in frames.clone() {
                 let object = facts.unfolding.function_object(facts.unfolding.frames[frame].function);
                 let part = confined(values.clone(), &pointer.base, &Interval::point(code(object)));
@@ -129,6 +130,19 @@ impl Transfer<'_> {
             }
         }
         cases
+    }
+
+    /// A call of data or of a small number fails as a call of null does.
+    fn note_stray_call(&mut self, values: &Numeric, function: &Expr, pointer: &Value, targets: &Targets) {
+        let can_be = |base: i64| confined(values.clone(), &pointer.base, &Interval::point(base)).is_some();
+        let is_data = |object: &ObjectId| !matches!(self.facts.unfolding.objects[*object], Object::Function(_));
+        let data: Vec<ObjectId> = targets.objects().filter(is_data).filter(|object| can_be(code(*object))).collect();
+        if data.iter().any(|object| object.is_foreign()) {
+            self.note_unsupported("a call through a pointer that the C library gave");
+        }
+        if let Expr::NonZero(_, check) = function {
+            self.note_check(Some(*check), !data.is_empty() || targets.integers.is_some() && can_be(0));
+        }
     }
 
     pub(super) fn call(&mut self, point: PointId, state: State, callee: &Expr, arguments: &[Expr]) -> Successors {
@@ -212,7 +226,7 @@ impl Transfer<'_> {
         access: AccessId,
     ) -> Successors {
         let (memory, at) = (self.memory, &self.facts.unfolding.points[point]);
-        let reached = self.facts.reached_by_unknown(point, arguments);
+        let reached = &memory.unknown_reach[&point];
         let data = reached.iter().filter(|object| self.facts.sizes[**object].is_some());
         let site = Site::Among(data.map(|object| (*object, Bytes::ALL)).collect(), Linear::constant(0));
         let mut successors = Successors::new();

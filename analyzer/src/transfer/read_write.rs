@@ -8,7 +8,7 @@ use super::locate::Site;
 use super::{Cases, State, Transfer, Value};
 use crate::facts::stride::{Bytes, Stride};
 use crate::facts::unfolding::{Object, ObjectId};
-use crate::memory::{Cell, Part, ranges_of, type_range};
+use crate::memory::{Cell, Part, type_range};
 
 /// How many outcomes of conditions a state remembers. Each can double the number of states.
 const MOST_TRUTHS: usize = 3;
@@ -48,7 +48,7 @@ impl Transfer<'_> {
     fn ranges_at(&self, values: &Numeric, object: ObjectId, starts: Stride, scalar: Scalar) -> (Interval, Interval) {
         let range =
             |part: &Part| part.dim.map_or_else(|| part.range.clone(), |dim| values.range(dim).meet(&part.range));
-        let from_facts = |starts| ranges_of(&self.facts.held(object, starts, scalar), scalar);
+        let from_facts = |starts| self.memory.ever_read((object, starts, scalar));
         if let Some(members) = starts.members(64).filter(|_| self.memory.has_exact_cells(object)) {
             let each = members.map(|start| match self.memory.exact_cell(object, start, scalar) {
                 Some(cell) => (range(&cell.number), range(&cell.base)),

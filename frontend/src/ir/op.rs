@@ -165,6 +165,8 @@ pub enum Contents {
     Input,
     /// Bytes that the analysis does not follow.
     Unknown,
+    /// The same, but any one of them may not be written at all.
+    Edited,
 }
 
 /// A stretch of memory. An empty one is no access, and fails no check.

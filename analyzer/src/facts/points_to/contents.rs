@@ -27,7 +27,7 @@ impl From<ir::Contents> for Filler {
         match contents {
             ir::Contents::Zero => Self::Zero,
             ir::Contents::Unwritten => Self::Unwritten,
-            ir::Contents::Input | ir::Contents::Unknown => Self::Anything,
+            ir::Contents::Input | ir::Contents::Unknown | ir::Contents::Edited => Self::Anything,
         }
     }
 }
@@ -111,7 +111,8 @@ impl Contents {
                 value.set_integers(Stride::ALL);
             }
         }
-        if self.can_tear(bytes, &value) {
+        let is_anything = value.may_be_wild && value.integers == Some(Stride::ALL);
+        if !is_anything && self.can_tear(bytes, &value) {
             value.set_integers(Stride::ALL);
         }
         value

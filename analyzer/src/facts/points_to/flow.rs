@@ -65,7 +65,7 @@ impl PointsTo<'_> {
                 self.fill_region(frame, to, if is_zero { Filler::Zero } else { Filler::Anything });
             }
             Op::Library(call) => self.call_library(point, call),
-            Op::CallUnknown { arguments, result, .. } => self.call_unknown(point, arguments, result.as_ref()),
+            Op::CallUnknown { result, .. } => self.call_unknown(point, result.as_ref()),
             _ => {}
         }
     }
@@ -236,9 +236,9 @@ impl PointsTo<'_> {
         }
     }
 
-    fn call_unknown(&mut self, point: PointId, arguments: &[Expr], result: Option<&Place>) {
+    fn call_unknown(&mut self, point: PointId, result: Option<&Place>) {
         let mut callees = Targets::default();
-        for object in self.reached_by_unknown(point, arguments) {
+        for object in self.unknown_reach(point).unwrap_or_default() {
             match self.unfolding.objects[object] {
                 Object::Function(_) => callees.addresses.push((object, Stride::ZERO)),
                 _ => self.fill(object, Bytes::ALL, Filler::Anything),

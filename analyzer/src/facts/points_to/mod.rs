@@ -12,7 +12,7 @@ mod targets;
 use std::collections::BTreeSet;
 use std::sync::OnceLock;
 
-use batman_frontend::ir::{Expr, FunctionId, Op, Program, Scalar, Table, VariableId};
+use batman_frontend::ir::{FunctionId, Op, Program, Scalar, Table, VariableId};
 
 use super::liveness::Liveness;
 use super::stride::{Bytes, Stride};
@@ -120,8 +120,9 @@ impl<'p> PointsTo<'p> {
         reached
     }
 
-    /// The data and the functions that a function with no body can get at.
-    pub fn reached_by_unknown(&self, point: PointId, arguments: &[Expr]) -> Vec<ObjectId> {
+    /// The data and the functions that the step can get at, if it calls a function with no body.
+    pub fn unknown_reach(&self, point: PointId) -> Option<Vec<ObjectId>> {
+        let Op::CallUnknown { arguments, .. } = &self.unfolding.node(self.program, point).op else { return None };
         let frame = Some(self.unfolding.points[point].frame);
         let variable =
             |object: ObjectId| self.unfolding.objects[object].variable().map(|id| &self.program.variables[id]);
@@ -131,7 +132,7 @@ impl<'p> PointsTo<'p> {
         roots.extend(&self.disguised);
         let is_real =
             |object: &ObjectId| !matches!(self.unfolding.objects[*object], Object::Unwritten | Object::Thread(_));
-        self.reached_from(roots).into_iter().filter(is_real).collect()
+        Some(self.reached_from(roots).into_iter().filter(is_real).collect())
     }
 
     /// Whether these bytes can hold something that no assignment and no initialiser put there, other than zeros.

@@ -64,11 +64,12 @@ impl PointsTo<'_> {
     fn visit_stale(&mut self, points: &[PointId], visits: &mut Visits, stop: &Stop) -> Option<()> {
         for &point in points {
             let (op, (visited, read)) = (&self.unfolding.node(self.program, point).op, &mut visits[point]);
-            let is_stale = matches!(op, Op::Join { .. } | Op::CallUnknown { .. })
+            let always_stale = matches!(op, Op::Join { .. } | Op::CallUnknown { .. });
+            let is_stale = always_stale
                 || *visited < self.resized
                 || read.iter().any(|object| self.contents[*object].changed > *visited);
             if is_stale && !matches!(op, Op::Branch { .. } | Op::Skip | Op::Assert(..)) {
-                let touches = self.touches_at(point).into_iter();
+                let touches = if always_stale { Vec::new() } else { self.touches_at(point) }.into_iter();
                 (*visited, *read) = (self.clock, touches.filter(|it| !it.writes).map(|it| it.object).collect());
                 (!stop.is_requested()).then(|| self.flow(point))?;
             }

@@ -11,7 +11,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use batman_frontend::ids;
 use batman_frontend::ir::{
-    Base, Expr, FunctionId, GroupId, Node, NodeId, Op, Place, Program, Span, Storage, Table, VariableId,
+    Base, Expr, FunctionId, GroupId, Initial, Node, NodeId, Op, Place, Program, Span, Storage, Table, VariableId,
 };
 
 use super::order::Rank;
@@ -178,6 +178,17 @@ impl Unfolding {
     pub fn node<'p>(&self, program: &'p Program, point: PointId) -> &'p Node {
         let point = &self.points[point];
         &program.functions[self.frames[point.frame].function].nodes[point.node]
+    }
+
+    /// Visits all that the step evaluates, the initial values of a callee's locals included.
+    pub fn walk_step<'p>(&self, program: &'p Program, point: PointId, visit: &mut impl FnMut(&'p Expr)) {
+        self.node(program, point).op.walk(visit);
+        let callees = self.points[point].callees.iter().map(|frame| &program.functions[self.frames[*frame].function]);
+        for local in callees.flat_map(|callee| &callee.locals) {
+            if let Initial::Values(values) = &program.variables[*local].initial {
+                values.iter().for_each(|(_, _, value)| value.walk(visit));
+            }
+        }
     }
 
     /// The points of the same thread that can follow this one, into calls and out of them.

@@ -33,7 +33,7 @@ impl Lowerer<'_> {
         }
         if let Some(object) = arguments.first_mut().filter(|_| INITIALISERS.contains(&name)) {
             *object = self.settle(object.clone());
-            self.check_room(name, object);
+            self.check_room(name, declared, object);
         }
         let Some(value) = self.call_known(name, declared, result.as_ref(), &arguments)? else {
             return self.call_unknown(name, declared, arguments);
@@ -50,8 +50,11 @@ impl Lowerer<'_> {
     }
 
     /// A model uses only the start of the object, but the library fills all of the type that the user's header gives it.
-    fn check_room(&mut self, name: &str, object: &Value) {
-        let Some(size) = object.ty.pointee().filter(|ty| ty.is_record()).and_then(Type::size) else { return };
+    fn check_room(&mut self, name: &str, declared: Option<RoutineId>, object: &Value) {
+        let parameter = declared.and_then(|it| self.symbols.routines[it].ty.signature()?.parameters.as_ref()?.first());
+        let Some(size) = parameter.and_then(Type::pointee).filter(|ty| ty.is_record()).and_then(Type::size) else {
+            return;
+        };
         let region = Region { access: None, ..self.region(object, Extent::AtMost(Expr::constant(size)), false) };
         if region.start.bounds.is_some() {
             let (arguments, writes, returns, builtin) = Default::default();

@@ -50,7 +50,7 @@ const STANDING_ASSUMPTIONS: [&str; 6] = [
     "No object is used after its life has ended.",
     "Where C leaves the order of evaluation open, one fixed order is taken.",
     "A library call or the copy of a large struct is one step, which is exact if it does not race.",
-    "The C library is used as its manual demands, no text is used as a pointer, and the stack does not overflow.",
+    "The C library is used as its manual demands, no pointer is made of text or filled in part, and the stack does not overflow.",
 ];
 
 pub fn program(sources: &Sources, model: DataModel) -> Outcome<Program> {

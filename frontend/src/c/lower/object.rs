@@ -158,7 +158,12 @@ impl Lowerer<'_> {
         let is_models_own = matches!(&ty.kind, Kind::Record(record) if record.is_model);
         let name = pointer.target_name().filter(|_| !is_models_own);
         let fits = |origin: &&Object| origin.ty.size().zip(ty.size()).is_some_and(|(whole, part)| part <= whole);
-        Ok(match pointer.origin.as_deref().filter(fits) {
+        // A last member that is an array may be longer than its type says.
+        let ends_in_array = ty.layout().is_some_and(|it| it.fields.last().is_some_and(|last| last.ty.is_array()));
+        let is_overlaid = |origin: &Object| {
+            ends_in_array && !is_models_own && !origin.ty.unqualified().is_compatible(&ty.unqualified())
+        };
+        Ok(match pointer.origin.as_deref().filter(fits).filter(|origin| !is_overlaid(origin)) {
             Some(origin) => Object { name, ty: ty.clone(), ..origin.part(0, ty) },
             None => Object { name, ..Object::new(Root::Pointer(pointer.expr, pointer.site), ty) },
         })

@@ -174,6 +174,7 @@ fn effect(text: &str) -> Option<Effect> {
         "gives" => return target(reach).map(Effect::Stores),
         "r" => None,
         "w" => Some(Contents::Unknown),
+        "edit" => Some(Contents::Edited),
         "touch" => Some(Contents::Unwritten),
         _ => return None,
     };
