@@ -44,16 +44,6 @@ pub fn analyze(facts: &PointsTo, precision: Precision, goals: &Goals, mut budget
         if goals.races {
             checks::find_races(&memory, &log, goals, &mut outcome, meter)?;
         }
-        if std::env::var_os("BATMAN_TRACE").is_some() {
-            // TRACE
-            for n in checks::obstacle(&memory, &log).iter().flat_map(|d| &d.notes) {
-                eprintln!("OBST {} {}", n.span.line, n.message);
-            }
-            for a in &log.wild_accesses {
-                let a = &facts.program.accesses[*a];
-                eprintln!("WILD {} {}", a.span.line, a.name);
-            }
-        } // TRACE
         if let Some(obstacle) = checks::obstacle(&memory, &log) {
             return Ok(outcome.into_doubts(obstacle));
         }

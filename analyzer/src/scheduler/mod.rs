@@ -110,9 +110,7 @@ impl Scheduler<'_> {
         let goals = self.ledger.goals_for(Engine::Explore);
         if self.explores && !self.stop.is_requested() && !goals.is_empty() {
             let explorer = self.explorer.get_or_insert_with(|| Explorer::new(self.program, self.liveness));
-            let started = std::time::Instant::now();
             self.ledger.record(Engine::Explore, explorer.advance(&goals, Budget::new(self.stop, work)));
-            trace(format_args!("Explore work={work} {:?} {}", started.elapsed(), self.ledger.goals().checks.len()));
             self.explores = !explorer.is_finished();
         }
         self.explores &= !goals.is_empty();
@@ -164,34 +162,8 @@ impl Scheduler<'_> {
             return Ok(());
         }
         let analyze = if engine == Engine::Product { product::analyze } else { modular::analyze };
-        let started = std::time::Instant::now();
-        let outcome = analyze(facts, precision, &self.ledger.goals_for(engine), Budget::new(self.stop, work));
-        let open = outcome.as_ref().map(|o| {
-            (
-                o.checks.values().filter(|v| matches!(v, crate::outcome::Verdict::Unknown(_))).count(),
-                o.races.len(),
-                o.obstacle.as_ref().map(|d| &d.cause),
-            )
-        });
-        trace(format_args!(
-            "{engine:?} {:?} {:?} {:?} loc={} locals={} guards={} unroll={} points={} work={work} {:?} {open:?}",
-            precision.domain,
-            precision.splitting,
-            precision.disjuncts,
-            precision.ghosts.locations,
-            precision.ghosts.exposes_locals,
-            precision.keeps_guards,
-            precision.detail.unrolls,
-            facts.unfolding.points.len(),
-            started.elapsed()
-        ));
-        self.ledger.record_attempt(attempt, outcome?);
+        let outcome = analyze(facts, precision, &self.ledger.goals_for(engine), Budget::new(self.stop, work))?;
+        self.ledger.record_attempt(attempt, outcome);
         Ok(())
-    }
-}
-
-fn trace(line: std::fmt::Arguments) {
-    if std::env::var_os("BATMAN_TRACE").is_some() {
-        eprintln!("{line}");
     }
 }

@@ -124,11 +124,12 @@ impl Transfer<'_> {
         }
         let is_truth = cell.number.range == Interval::between(0, 1)
             && matches!(self.facts.unfolding.objects[cell.object], Object::Local(..));
-        if let Some(dim) = cell.number.dim.filter(|_| is_truth && !self.facts.escapes(cell.object))
+        let pays = !self.facts.escapes(cell.object) && !self.facts.unfolding.is_large();
+        if let Some(dim) = cell.number.dim.filter(|_| is_truth && pays)
             && let Some(truth) = state.values.range(dim).as_point()
         {
             let truths = &mut state.control.truths;
-            if truths.len() == if self.facts.unfolding.is_large() { 1 } else { MOST_TRUTHS } {
+            if truths.len() == MOST_TRUTHS {
                 truths.remove(0);
             }
             truths.push((dim, *truth == Int::ONE));
