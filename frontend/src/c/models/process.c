@@ -83,8 +83,10 @@ inline int sigaction(int number, void *action, void *previous) {
   return __exchange_action(action, previous, ACTION_BYTES);
 }
 
+enum { HANDLES_SIGNALS = __mentions(signal, __sysv_signal, sysv_signal, bsd_signal, sigset, sigaction) };
+
 inline int __schedule_signal(void) {
-  if (__mentions(signal, __sysv_signal, sysv_signal, bsd_signal, sigset, sigaction)) {
+  if (HANDLES_SIGNALS) {
     __unsupported("a signal that the program may handle");
   }
   return __outcome();
@@ -97,8 +99,13 @@ inline int __send_signal(int number) {
   return result;
 }
 
+/* Beside fair threads, it is how `main` leaves the work to the schedulers. */
 inline int pause(void) {
-  __assume(__unknown("whether a signal ever comes", (_Bool)0));
+  if (!__mentions(ft_scheduler_create) || HANDLES_SIGNALS) {
+    __await("a signal", 0, __unknown("whether a signal ever comes", (_Bool)0));
+  } else {
+    __idle_until(0);
+  }
   return __fail(EINTR);
 }
 
