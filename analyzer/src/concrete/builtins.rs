@@ -1,10 +1,12 @@
 //! The exact effects of the C library's string and output functions, where their arguments are known.
 
+use batman_domains::Interval;
 use batman_frontend::ir::Builtin;
 
+use super::bytes::Stretch;
 use super::cast::Event;
 use super::code::LibraryCall;
-use super::machine::{Flow, Machine};
+use super::machine::{Flow, Machine, World};
 use super::sharing::Kind;
 use super::value::Value;
 
@@ -25,6 +27,7 @@ impl Machine<'_> {
             (Some(Builtin::Remark), [subject]) => self.tell(Event::Remark(self.pc, *subject)),
             (Some(Builtin::Sleep), [seconds]) => self.take_nap(*seconds, 1_000_000),
             (Some(Builtin::Usleep), [microseconds]) => self.take_nap(*microseconds, 1),
+            (Some(Builtin::Clock(_)), _) => {}
             (Some(Builtin::StoreNarrowly), [pointer, value]) => {
                 let result = Value::small(self.store_narrowly(*pointer, *value)?.into());
                 return Ok(Some(Exact { result: Some(result), written: None }));
@@ -32,6 +35,18 @@ impl Machine<'_> {
             _ => return self.run_string_builtin(call, arguments),
         }
         Ok(None)
+    }
+
+    /// In a usual run, neither the seconds nor their fraction are negative or near the end of 32 bits.
+    pub(super) fn bound_time(&mut self, call: &LibraryCall, arguments: &[Value], written: Stretch) -> Flow<()> {
+        let Some(Builtin::Clock(index)) = call.builtin.filter(|_| self.world == World::Usual) else { return Ok(()) };
+        if arguments[index].as_address() != Some((written.object, written.start)) {
+            return Ok(());
+        }
+        let word = self.program.pointer.size() as i64;
+        let time = self.store.pool.bounded(call.effect, Interval::between(0, 2_000_000_000));
+        (0..((written.end - written.start) / word).min(2))
+            .try_for_each(|index| self.write_piece(written.object, (written.start + index * word, word as u8, time)))
     }
 
     fn take_nap(&mut self, units: Value, microseconds_each: u64) {
@@ -70,6 +85,11 @@ impl Machine<'_> {
             Some(Exact { result: Some(result), written: Some(bytes) })
         };
         let terminated = |result: Value, bytes: Vec<u8>| stored(result, bytes.clone(), bytes.len() + 1);
+        let found = |index: Option<usize>| {
+            let (object, start) = first.as_address()?;
+            let result = index.map_or(Some(Value::ZERO), |index| Value::address(object, start + index as i64));
+            Some(Exact { result, written: None })
+        };
         let length = |text: &[u8]| Value::small(text.len() as i64);
         let (printed, result) = match builtin {
             Builtin::Printf => {
@@ -102,14 +122,21 @@ impl Machine<'_> {
             Builtin::Strcpy => return terminated(first, string(1, i64::MAX)?),
             Builtin::Strncpy => return stored(first, string(1, count(2)?)?, count(2)? as usize),
             Builtin::Strcat => return terminated(first, [string(0, i64::MAX)?, string(1, i64::MAX)?].concat()),
-            Builtin::Strchr => {
-                let ((object, start), wanted) = (first.as_address()?, arguments.get(1)?.as_small()? as u8);
-                let found = string(0, i64::MAX)?.into_iter().chain([0]).position(|byte| byte == wanted);
-                let result = found.map_or(Some(Value::ZERO), |index| Value::address(object, start + index as i64));
-                return Some(Exact { result, written: None });
+            Builtin::Strchr | Builtin::Strrchr => {
+                let (text, wanted) = ([string(0, i64::MAX)?, vec![0]].concat(), arguments.get(1)?.as_small()? as u8);
+                let mut places = (0..text.len()).filter(|index| text[*index] == wanted);
+                return found(if builtin == Builtin::Strchr { places.next() } else { places.next_back() });
             }
-            Builtin::Sleep | Builtin::Usleep | Builtin::Remark | Builtin::StoreNarrowly => return None,
-            Builtin::Atoi => return number(leading_integer(&string(0, i64::MAX)?)?.into()),
+            Builtin::Strstr => {
+                let (text, wanted) = (string(0, i64::MAX)?, string(1, i64::MAX)?);
+                return found((0..=text.len()).find(|index| text[*index..].starts_with(&wanted)));
+            }
+            Builtin::Atoi => return number(leading_integer(&string(0, i64::MAX)?, 10)?.0.into()),
+            Builtin::Strtol => return number(leading_integer(&string(0, i64::MAX)?, count(1)?)?.0.into()),
+            Builtin::NumberLength => return number(leading_integer(&string(0, i64::MAX)?, count(1)?)?.1 as i64),
+            Builtin::Sleep | Builtin::Usleep | Builtin::Remark | Builtin::StoreNarrowly | Builtin::Clock(_) => {
+                return None;
+            }
         };
         // Any number that is not negative will do for `puts`, and this is the one that glibc gives.
         let result = if builtin == Builtin::Puts { Some(length(&printed)) } else { result };
@@ -133,12 +160,23 @@ fn difference(one: Vec<u8>, other: Vec<u8>) -> i64 {
     pairs.map(|(one, other)| i64::from(one) - i64::from(other)).find(|difference| *difference != 0).unwrap_or(0)
 }
 
-/// `None` if it does not fit, which C leaves undefined.
-fn leading_integer(text: &[u8]) -> Option<i32> {
-    let text = &text[text.iter().take_while(|byte| matches!(byte, b' ' | b'\t'..=b'\r')).count()..];
-    let sign = usize::from(matches!(text.first(), Some(b'+' | b'-')));
-    match text[sign..].iter().take_while(|byte| byte.is_ascii_digit()).count() {
-        0 => Some(0),
-        digits => std::str::from_utf8(&text[..sign + digits]).ok()?.parse().ok(),
+/// The number that `strtol` reads, and how many characters that takes.
+/// `None` if it does not fit, or if versions of the library differ on its prefix.
+fn leading_integer(text: &[u8], base: i64) -> Option<(i32, usize)> {
+    let blanks = text.iter().take_while(|byte| matches!(byte, b' ' | b'\t'..=b'\r')).count();
+    let sign = text.get(blanks).filter(|byte| matches!(byte, b'+' | b'-'));
+    let start = blanks + usize::from(sign.is_some());
+    let (start, base) = match (&text[start..], base) {
+        ([b'0', b'x' | b'X', digit, ..], 0 | 16) if digit.is_ascii_hexdigit() => (start + 2, 16),
+        ([b'0', b'b' | b'B', ..], 0 | 2) | (_, 1 | 37..) => return None,
+        ([b'0', ..], 0) => (start, 8),
+        (_, 0) => (start, 10),
+        _ => (start, base as u32),
+    };
+    let digits = text[start..].iter().take_while(|byte| char::from(**byte).is_digit(base)).count();
+    if digits == 0 {
+        return Some((0, 0));
     }
+    let magnitude = i64::from_str_radix(std::str::from_utf8(&text[start..start + digits]).ok()?, base).ok()?;
+    Some((i32::try_from(if sign == Some(&b'-') { -magnitude } else { magnitude }).ok()?, start + digits))
 }

@@ -36,7 +36,9 @@ impl Machine<'_> {
 
     fn byte_of(&mut self, value: Value, index: i64) -> Flow<Value> {
         if !value.is_number() {
-            return Ok(value.as_unknown().map_or_else(|| self.store.pool.unknown("part of an address"), |_| value));
+            return Ok(value
+                .as_unknown()
+                .map_or_else(|| self.store.pool.unknown("part of an address"), Value::unknown));
         }
         let byte = BYTE.wrap(self.force(value)? >> (8 * index as usize));
         Ok(self.store.pool.integer(&byte))

@@ -8,15 +8,22 @@ use batman_frontend::ir::{Storage, Table, Use, VariableId};
 use super::code::{Action, Code, Edge, Expr, Extent, Instruction, LibraryCall, Pc, Place, Pointer, Region};
 use super::code::{Locals, Register, Routine, Target, Within};
 use super::components::{UNREACHED, components};
-use super::machine::Machine;
+use super::machine::{Machine, World};
 use super::objects::Objects;
 use super::store::Store;
+use super::symbols::Range;
 use super::value::Value;
 use crate::facts::liveness::Liveness;
 
-pub fn compile<'p>(program: &'p Program, liveness: &Liveness, store: &mut Store, objects: &mut Objects) -> Code<'p> {
+pub fn compile<'p>(
+    program: &'p Program,
+    liveness: &Liveness,
+    world: World,
+    store: &mut Store,
+    objects: &mut Objects,
+) -> Code<'p> {
     let locals = Locals { registers: register_numbers(program), scalars: register_types(program, liveness) };
-    let mut compiler = Compiler::new(program, liveness, &locals, store, objects);
+    let mut compiler = Compiler::new(program, liveness, world, &locals, store, objects);
     let routines = program.functions.ids().map(|function| compiler.routine(function)).collect();
     let stored = |storage| program.variables.ids().filter(move |id| program.variables[*id].storage == storage);
     let globals = compiler.initial_values(stored(Storage::Global));
@@ -44,7 +51,15 @@ pub fn compile<'p>(program: &'p Program, liveness: &Liveness, store: &mut Store,
 }
 
 pub fn compile_expr(machine: &mut Machine, liveness: &Liveness, expr: &ir::Expr) -> Expr {
-    Compiler::new(machine.program, liveness, &machine.code.locals, &mut machine.store, &mut machine.objects).expr(expr)
+    Compiler::new(
+        machine.program,
+        liveness,
+        machine.world,
+        &machine.code.locals,
+        &mut machine.store,
+        &mut machine.objects,
+    )
+    .expr(expr)
 }
 
 fn register_numbers(program: &Program) -> Table<VariableId, Register> {
@@ -87,6 +102,7 @@ fn register_types(program: &Program, liveness: &Liveness) -> Table<VariableId, O
 struct Compiler<'p, 'a> {
     program: &'p Program,
     liveness: &'a Liveness,
+    world: World,
     store: &'a mut Store,
     objects: &'a mut Objects,
     locals: &'a Locals,
@@ -101,12 +117,24 @@ impl<'p, 'a> Compiler<'p, 'a> {
     fn new(
         program: &'p Program,
         liveness: &'a Liveness,
+        world: World,
         locals: &'a Locals,
         store: &'a mut Store,
         objects: &'a mut Objects,
     ) -> Self {
         let (constants, instructions) = Default::default();
-        Self { program, liveness, store, objects, locals, constants, instructions, function: FunctionId(0), first: 0 }
+        Self {
+            program,
+            liveness,
+            world,
+            store,
+            objects,
+            locals,
+            constants,
+            instructions,
+            function: FunctionId(0),
+            first: 0,
+        }
     }
 
     fn routine(&mut self, id: FunctionId) -> Routine {
@@ -371,6 +399,11 @@ impl<'p, 'a> Compiler<'p, 'a> {
             ir::Expr::Function(function) => Expr::Constant(Value::start_of(Objects::function(*function))),
             ir::Expr::Foreign | ir::Expr::ForeignBuffer => Expr::Constant(Value::FOREIGN),
             ir::Expr::Input(low, high) => Expr::Input(self.boxed([low, high])),
+            ir::Expr::Usually(any, usual) => self.expr(if self.world == World::Usual { usual } else { any }),
+            ir::Expr::Unknown(scalar @ Scalar::Int { .. }, why) if self.world == World::Usual => {
+                let cause = self.store.pool.cause(why);
+                Expr::Constant(self.store.pool.bounded(cause, Range::of(*scalar).into()))
+            }
             ir::Expr::Unknown(_, why) => Expr::Constant(self.store.pool.unknown(why)),
             ir::Expr::Binary(op, left, right) => Expr::Binary(*op, self.boxed([left, right])),
             ir::Expr::Compare(comparison, left, right) => Expr::Compare(*comparison, self.boxed([left, right])),
@@ -378,7 +411,9 @@ impl<'p, 'a> Compiler<'p, 'a> {
             ir::Expr::And(left, right) => Expr::And(self.boxed([left, right])),
             ir::Expr::Or(left, right) => Expr::Or(self.boxed([left, right])),
             ir::Expr::If(condition, then, otherwise)
-                if matches!(**condition, ir::Expr::Unknown(..)) && self.is_quiet(then) && self.is_quiet(otherwise) =>
+                if matches!(**condition, ir::Expr::Unknown(Scalar::Bool, _))
+                    && self.is_quiet(then)
+                    && self.is_quiet(otherwise) =>
             {
                 self.expr(condition)
             }

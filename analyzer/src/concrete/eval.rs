@@ -115,7 +115,7 @@ impl Machine<'_> {
     #[inline(never)]
     fn exact_binary(&mut self, op: BinaryOp, left: Value, right: Value) -> Flow<Value> {
         if !left.is_number() || !right.is_number() {
-            return self.address_binary(op, left, right);
+            return self.bounded_binary(op, left, right).map_or_else(|| self.address_binary(op, left, right), Ok);
         }
         self.work += 10;
         if let Some(term) = self.linear(op, left, right) {
@@ -187,6 +187,8 @@ impl Machine<'_> {
             Ok(Value::truth(comparison.accepts(left.0.cmp(&right.0))))
         } else if left.is_number() && right.is_number() {
             self.compare_numbers(comparison, left, right).map(Value::truth)
+        } else if let Some(holds) = self.bounded_compare(comparison, left, right) {
+            Ok(Value::truth(holds))
         } else {
             self.compare_addresses(comparison, left, right)
         }
@@ -255,6 +257,7 @@ impl Machine<'_> {
             Some(number) if signed => Ok(Value::small(number << spare >> spare)),
             Some(number) if number >= 0 || spare > 0 => Ok(Value::small(((number as u64) << spare >> spare) as i64)),
             _ if value.is_number() => self.wrap_number(scalar, value),
+            _ if value.is_bounded() => Ok(self.wrap_bounded(scalar, value)),
             _ if scalar.size() >= self.program.pointer.size() => {
                 let wrapped = value.as_address().and_then(|(object, at)| Value::address(object, at << spare >> spare));
                 Ok(wrapped.unwrap_or(value))

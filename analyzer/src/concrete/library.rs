@@ -103,13 +103,13 @@ impl Machine<'_> {
                 let background =
                     if is_followed { self.background_of(*contents) } else { Background::Unknown(call.effect) };
                 self.overwrite(stretch, background)?;
+                self.bound_time(call, &arguments, stretch)?;
             }
         }
         let Some((place, covering)) = &call.returns else { return Ok(()) };
         // Evaluated either way, so that the inputs of a schedule are the same whether or not its result is exact.
         let covering = if call.is_result_used { self.eval(covering)? } else { Value::ZERO };
-        let inexact = if call.builtin.is_some() { Value::unknown(call.effect) } else { covering };
-        self.convert_and_assign(place, exact.and_then(|exact| exact.result).unwrap_or(inexact))
+        self.convert_and_assign(place, exact.and_then(|exact| exact.result).unwrap_or(covering))
     }
 
     /// Forgets all that the function could write. What else it could do is not followed.

@@ -115,8 +115,18 @@ pub(super) struct Seeded {
     pub nap: u64,
 }
 
+/// What the world outside the program does.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum World {
+    /// Anything, so that much of it is not followed.
+    Any,
+    /// One thing that it can do. See [`Expr::Usually`](batman_frontend::ir::Expr::Usually).
+    Usual,
+}
+
 pub struct Machine<'p> {
     pub program: &'p Program,
+    pub world: World,
     pub code: Arc<Code<'p>>,
     pub store: Store,
     pub choices: Choices,
@@ -132,6 +142,8 @@ pub struct Machine<'p> {
     /// The first gap since this was last cleared, and whether any was a sampling.
     pub gap: Option<(Gap, Option<Span>)>,
     pub has_sampled: bool,
+    /// Whether a step was ever given up because it depends on a value that is not followed.
+    pub has_met_unknown: bool,
     /// The checks that were ever evaluated, and those that were passed over.
     pub reached: Table<CheckId, bool>,
     pub unchecked: BTreeSet<CheckId>,
@@ -162,14 +174,15 @@ impl<'p> Machine<'p> {
     pub const DEFAULT_BREADTH: usize = 16;
 
     /// Its state is blank, until [`Self::start`].
-    pub fn new(program: &'p Program, liveness: &Liveness) -> Self {
+    pub fn new(program: &'p Program, liveness: &Liveness, world: World) -> Self {
         let mut store = Store::default();
         let mut objects = Objects::new(program, &mut store);
         let threads = Threads::new(program, &mut store);
-        let code = Arc::new(compile(program, liveness, &mut store, &mut objects));
+        let code = Arc::new(compile(program, liveness, world, &mut store, &mut objects));
         let has_due_waits = code.instructions.iter().any(|it| matches!(it.action, Action::AwaitTurn(_, Some(_))));
         Self {
             program,
+            world,
             sharing: Sharing::new(program),
             code,
             store,
@@ -182,6 +195,7 @@ impl<'p> Machine<'p> {
             has_due_waits,
             gap: None,
             has_sampled: false,
+            has_met_unknown: false,
             reached: program.checks.map(|_| false),
             unchecked: BTreeSet::new(),
             work: 0,
@@ -215,6 +229,7 @@ impl<'p> Machine<'p> {
 
     /// For a value that has to be an integer, and is not.
     pub(super) fn depends_on(&mut self, value: Value) -> Halt {
+        self.has_met_unknown |= value.as_unknown().is_some();
         value.as_unknown().map_or_else(|| self.cut("the numeric value of an address"), Halt::Cut)
     }
 

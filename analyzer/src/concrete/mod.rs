@@ -1,5 +1,6 @@
 //! The concrete meaning of the intermediate representation, which running, replay and the explorer share.
 
+mod bounded;
 mod builtins;
 mod bytes;
 mod cast;

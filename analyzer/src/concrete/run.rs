@@ -4,10 +4,10 @@ use batman_frontend::ir::{CheckId, CheckKind, Int, Program, Span};
 
 use super::cast::Cast;
 use super::choices::{Inputs, Random};
-use super::machine::{Flow, Halt, Machine, Seeded};
+use super::machine::{Flow, Halt, Machine, Seeded, World};
 use super::rota::Rota;
 use super::sharing::Watch;
-use super::story::{ATTEMPT, CLAIM, STEPS, TICK};
+use super::story::{ATTEMPT, CLAIM, STEPS, TICK, USUAL};
 use super::trace::{Act, Player};
 use super::value::ThreadId;
 use crate::facts::liveness::Liveness;
@@ -67,7 +67,7 @@ pub struct Misfit {
 
 /// Executes at most `steps` steps of a schedule that depends on the seed alone. `print` gets the program's output.
 pub fn run(program: &Program, seed: u64, steps: u64, print: &mut dyn FnMut(&[u8])) -> Run {
-    let mut machine = Machine::new(program, &Liveness::new(program));
+    let mut machine = Machine::new(program, &Liveness::new(program), World::Usual);
     let mut random = Random(seed);
     (machine.choices.random, machine.output) = (Some(Random(!seed)), Some(Vec::new()));
     machine.seeded = Some(Seeded::default());
@@ -78,7 +78,8 @@ pub fn run(program: &Program, seed: u64, steps: u64, print: &mut dyn FnMut(&[u8]
 
 /// Follows a schedule, and gives the errors at its end. `print` gets the program's output.
 pub fn replay(program: &Program, schedule: &Schedule, print: &mut dyn FnMut(&[u8])) -> Result<Vec<Fault>, Misfit> {
-    let mut machine = Machine::new(program, &Liveness::new(program));
+    let world = if schedule.start_choices.iter().any(|word| word == USUAL) { World::Usual } else { World::Any };
+    let mut machine = Machine::new(program, &Liveness::new(program), world);
     let words = schedule.start_choices.iter().chain(schedule.steps.iter().flat_map(|step| &step.choices));
     machine.inputs = Inputs::Given(words.filter_map(|word| word.parse::<Int>().ok()).collect());
     (machine.output, machine.events) = (Some(Vec::new()), Some(Vec::new()));
@@ -146,7 +147,7 @@ impl Runner<'_, '_> {
             if index.is_some() && index == schedule.loop_start {
                 player.begin_loop(&mut runner.machine);
             }
-            for word in words.iter().filter(|word| word.parse::<Int>().is_err()) {
+            for word in words.iter().filter(|word| word.parse::<Int>().is_err() && *word != USUAL) {
                 let (act, times) = parse_act(word, thread).ok_or(Halt::Misfit)?;
                 for _ in 0..times {
                     player.play(&mut runner.machine, act, blank)?;

@@ -5,7 +5,7 @@ use rustc_hash::FxHashMap;
 
 use super::cast::{Cast, Event};
 use super::choices::Inputs;
-use super::machine::{Flow, Halt, Machine, Touch};
+use super::machine::{Flow, Halt, Machine, Touch, World};
 use super::standstill::Waits;
 use super::store::Mark;
 use super::threads::Field;
@@ -21,6 +21,7 @@ const STEPS_TOLD: u64 = 2000;
 pub const STEPS: &str = "steps=";
 pub const ATTEMPT: &str = "attempt";
 pub const TICK: &str = "time";
+pub const USUAL: &str = "usual";
 pub const CLAIM: &str = "property=";
 
 /// What an execution that was replayed shows.
@@ -72,11 +73,15 @@ impl<'m, 'p> Narrator<'m, 'p> {
         let untold = values.iter().rev().cloned().collect();
         (machine.inputs, machine.events) = (Inputs::Given(values.into()), Some(Vec::new()));
         let steps = trace.moves.iter().map(|it| if let Act::Run(_, steps) = it.act { steps.into() } else { 0u64 });
+        let mut schedule = Schedule::default();
+        if let Some(world) = machine.program.usual_world.filter(|_| machine.world == World::Usual) {
+            (schedule.start, schedule.start_choices) = (vec![world.to_owned()], vec![USUAL.to_owned()]);
+        }
         Self {
             player: Player::new(machine, trace.loop_start.is_some()),
             cast: Cast::default(),
             blank: machine.store.mark(),
-            schedule: Schedule::default(),
+            schedule,
             untold,
             open: None,
             steps_done: 0,

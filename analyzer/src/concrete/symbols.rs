@@ -169,7 +169,7 @@ impl Machine<'_> {
     /// Whether a number lies in the range. Where that depends on a symbol, it chooses, and narrows the symbol to fit.
     pub(super) fn lies_in(&mut self, number: Value, range: &Range) -> Flow<bool> {
         let Some(term) = self.store.pool.as_term(number) else {
-            return self.force(number).map(|number| range.contains(&number));
+            return Ok(self.is_bounded_by(number, range) || range.contains(&self.force(number)?));
         };
         let (symbol, wanted) = (term.symbol, range.solved_for(term));
         let whole = self.range(symbol);

@@ -4,6 +4,7 @@ use std::hash::Hash;
 use std::ops::Index;
 use std::sync::Arc;
 
+use batman_domains::Interval;
 use batman_frontend::ir::Int;
 use rustc_hash::FxHashMap;
 
@@ -27,6 +28,8 @@ const TERM: i64 = 5;
 const OTHER: i64 = 7;
 const OBJECT_BITS: u32 = 25;
 const OFFSET_SHIFT: u32 = OBJECT_BITS + 3;
+/// Above its cause, an unknown value has the number of its bounds plus one, or 0 if it has none.
+const BOUNDS_SHIFT: u32 = u32::BITS + 3;
 
 impl Value {
     pub const ZERO: Self = Self(0);
@@ -85,6 +88,10 @@ impl Value {
         self.index_if(OTHER)?.checked_sub(Self::FIRST_UNKNOWN).map(Cause)
     }
 
+    pub fn is_bounded(self) -> bool {
+        self.0 & 7 == OTHER && self.0 >> BOUNDS_SHIFT != 0
+    }
+
     pub fn is_term(self) -> bool {
         self.0 & 7 == TERM
     }
@@ -119,6 +126,7 @@ pub struct Pool {
     bigs: Numbering<Int>,
     terms: Numbering<Term>,
     causes: Numbering<Arc<str>>,
+    bounds: Numbering<Interval>,
 }
 
 impl Pool {
@@ -146,6 +154,17 @@ impl Pool {
 
     pub fn unknown(&mut self, what: &str) -> Value {
         Value::unknown(self.cause(what))
+    }
+
+    /// An integer that is not followed, and lies within the bounds.
+    pub fn bounded(&mut self, cause: Cause, bounds: Interval) -> Value {
+        let is_finite = !bounds.is_empty() && bounds.low().is_some() && bounds.high().is_some();
+        let number = is_finite.then(|| (i64::from(self.bounds.number(bounds)) + 1).checked_mul(1 << BOUNDS_SHIFT));
+        Value(Value::unknown(cause).0 | number.flatten().unwrap_or(0))
+    }
+
+    pub fn bounds(&self, value: Value) -> Option<&Interval> {
+        value.is_bounded().then(|| &self.bounds[(value.0 >> BOUNDS_SHIFT) as u32 - 1])
     }
 
     pub fn describe(&self, cause: Cause) -> &str {

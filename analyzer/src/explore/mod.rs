@@ -25,12 +25,11 @@ use self::prover::Prover;
 use self::scout::Scout;
 use self::walker::Walker;
 use crate::budget::{Budget, Stop};
-use crate::concrete::machine::Machine;
+use crate::concrete::machine::{Gap, Machine, World};
 use crate::concrete::story::Evidence;
 use crate::concrete::trace::Target;
 use crate::concrete::view::State;
 use crate::facts::liveness::Liveness;
-
 use crate::outcome::{Goals, Outcome, Verdict};
 
 /// The most work of a search before the walks get a turn.
@@ -72,14 +71,13 @@ pub struct Explorer<'p> {
 }
 
 impl<'p> Explorer<'p> {
-    pub fn new(program: &'p Program, liveness: &Liveness) -> Self {
+    pub fn new(program: &'p Program, liveness: &Liveness, world: World) -> Self {
         let has_leadsto = program.checks.values().any(|check| check.kind == CheckKind::LeadsTo);
         Self {
-            safety: Prover::new(Machine::new(program, liveness), false),
-            liveness: has_leadsto.then(|| Prover::new(Machine::new(program, liveness), true)),
+            safety: Prover::new(Machine::new(program, liveness, world), false),
+            liveness: has_leadsto.then(|| Prover::new(Machine::new(program, liveness, world), true)),
             examined: 0,
             walker: Walker::new(),
-
             scout: None,
             takes_walks: true,
             agenda: Agenda::default(),
@@ -123,6 +121,11 @@ impl<'p> Explorer<'p> {
         self.has_liveness_work() || self.safety.search.gap.is_none() && !self.safety.search.is_full()
     }
 
+    /// Whether it has given up an execution that a usual run might follow.
+    pub fn has_met_unknown(&self) -> bool {
+        self.safety.machine.has_met_unknown
+    }
+
     /// Goes on from where the last call stopped, and gives what is newly decided. Goals may only shrink.
     pub fn advance(&mut self, goals: &Goals, budget: Budget) -> Outcome {
         let mut outcome = Outcome::default();
@@ -142,7 +145,9 @@ impl<'p> Explorer<'p> {
         // Once every suspect is known to race, no other pair can.
         outcome.races_are_complete |= goals.races && !self.agenda.goals.races;
         let prover = self.liveness.as_ref().filter(|_| !self.agenda.has_safety_goals()).unwrap_or(&self.safety);
-        outcome.obstacle = (!self.agenda.goals.is_empty()).then(|| prover.obstacle());
+        // That a usual run found nothing is no news, but what it could not follow is.
+        let is_news = prover.machine.world == World::Any || matches!(prover.search.gap, Some((Gap::Unfollowed(_), _)));
+        outcome.obstacle = (!self.agenda.goals.is_empty() && is_news).then(|| prover.obstacle());
         outcome
     }
 
@@ -154,8 +159,8 @@ impl<'p> Explorer<'p> {
     /// Each does a fixed amount of work, so the result is the same on one core.
     fn take_turn_beside_scout(&mut self, stop: &Stop, outcome: &mut Outcome) {
         let work = self.walks_due().min(SLICE);
-        let program = self.safety.machine.program;
-        let fresh = || Scout::new(Machine::new(program, &Liveness::new(program)));
+        let Machine { program, world, .. } = self.safety.machine;
+        let fresh = || Scout::new(Machine::new(program, &Liveness::new(program), world));
         let mut scout = self.scout.take().unwrap_or_else(fresh);
         scout.brief(&self.agenda, stop);
         let lead = scout.work() + work;
@@ -251,7 +256,7 @@ impl<'p> Explorer<'p> {
 /// Shows `visit` up to about `limit` states, with no reductions and a value for every input. Gives whether they were all.
 pub fn visit_states(program: &Program, limit: usize, visit: &mut dyn FnMut(&mut State)) -> bool {
     let (liveness, stop) = (Liveness::new(program), Stop::default());
-    let mut prover = Prover::new(Machine::new(program, &liveness), false);
+    let mut prover = Prover::new(Machine::new(program, &liveness, World::Any), false);
     prover.without_reductions();
     prover.machine.is_eager = true;
     let mut left = limit;

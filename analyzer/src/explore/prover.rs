@@ -5,7 +5,7 @@ use batman_frontend::ir::Expr;
 use super::search::{Search, Settings};
 use super::{Agenda, SLICE, Slice, doom};
 use crate::budget::Stop;
-use crate::concrete::machine::{Gap, Machine};
+use crate::concrete::machine::{Gap, Machine, World};
 use crate::findings::Note;
 use crate::outcome::Doubt;
 
@@ -38,7 +38,8 @@ impl<'p> Prover<'p> {
     }
 
     pub fn is_exhaustive(&self) -> bool {
-        self.search.is_done() && self.search.stale_since.is_none() && self.search.gap.is_none()
+        let is_whole = self.search.is_done() && self.search.stale_since.is_none() && self.search.gap.is_none();
+        is_whole && self.machine.world == World::Any
     }
 
     /// A pass that is out of date can prove nothing, but goes on for as long again, to learn more at once.

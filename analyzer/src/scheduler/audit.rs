@@ -6,6 +6,7 @@ use batman_frontend::ir::Program;
 use super::ledger::Ledger;
 use super::plan::Attempt;
 use crate::budget::Budget;
+use crate::concrete::machine::World;
 use crate::explore::Explorer;
 use crate::facts::liveness::Liveness;
 use crate::facts::points_to::PointsTo;
@@ -57,7 +58,7 @@ pub fn attempt_each(
 
 /// What the explorer alone finds with this much work.
 pub fn search(program: &Program, work: u64, reduces: bool) -> Report {
-    let explorer = Explorer::new(program, &Liveness::new(program));
+    let explorer = Explorer::new(program, &Liveness::new(program), World::Any);
     let mut explorer = if reduces { explorer } else { explorer.without_reductions() };
     let mut ledger = Ledger::new(program, &Options::default());
     let outcome = explorer.advance(ledger.goals(), Budget::new(&Stop::default(), work));

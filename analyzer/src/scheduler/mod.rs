@@ -8,11 +8,11 @@ mod ledger;
 mod plan;
 mod race_findings;
 mod report;
+mod searches;
 
 use batman_frontend::ir::Program;
 
 use crate::budget::Budget;
-use crate::explore::Explorer;
 use crate::facts::liveness::Liveness;
 use crate::facts::points_to::PointsTo;
 use crate::facts::unfolding::{Detail, Unfolding};
@@ -21,6 +21,7 @@ use crate::precision::Precision;
 use crate::{Engine, Options, Report, Stop, modular, product};
 use ledger::Ledger;
 use plan::{Attempt, Ladder};
+use searches::Searches;
 
 /// About 10 ms.
 const FIRST_BUDGET: u64 = 1_000_000;
@@ -48,7 +49,7 @@ pub fn analyze(program: &Program, options: &Options, stop: &Stop) -> Report {
         ledger,
         explores,
         uses_all_engines: options.engine.is_none(),
-        explorer: None,
+        searches: Searches::new(program, &liveness),
         answers: 0,
         lost_work: 0,
     };
@@ -65,7 +66,7 @@ struct Scheduler<'a> {
     /// Whether the explorer is allowed, and can still find something.
     explores: bool,
     uses_all_engines: bool,
-    explorer: Option<Explorer<'a>>,
+    searches: Searches<'a>,
     /// How many abstract attempts have ended.
     answers: usize,
     /// That of the attempts which ran out, since one last decided something.
@@ -88,7 +89,7 @@ impl Scheduler<'_> {
                 ladder.is_empty()
             });
             // Most errors show early, so later on a search that cannot prove makes way.
-            let may_prove = self.explorer.as_ref().is_none_or(Explorer::may_prove);
+            let may_prove = self.searches.may_prove();
             self.explore(if may_prove || pass < PASSES_FOR_EXTRAS - 1 { EXPLORER_SHARE * work } else { work });
             // They refine the plain analysis, which is the second, and cost more than it does.
             if self.answers >= 2 || is_climbed || self.program.takes_turns() {
@@ -109,9 +110,7 @@ impl Scheduler<'_> {
     fn explore(&mut self, work: u64) {
         let goals = self.ledger.goals_for(Engine::Explore);
         if self.explores && !self.stop.is_requested() && !goals.is_empty() {
-            let explorer = self.explorer.get_or_insert_with(|| Explorer::new(self.program, self.liveness));
-            self.ledger.record(Engine::Explore, explorer.advance(&goals, Budget::new(self.stop, work)));
-            self.explores = !explorer.is_finished();
+            self.explores = self.searches.advance(&mut self.ledger, self.stop, work);
         }
         self.explores &= !goals.is_empty();
     }

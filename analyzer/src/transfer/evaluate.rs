@@ -39,6 +39,7 @@ impl Transfer<'_> {
                 let cases = self.load(values, place);
                 return self.limited(cases);
             }
+            Expr::Usually(any, _) => return self.evaluate(values, any),
             Expr::Input(low, high) => return self.input(values, low, high),
             Expr::Binary(op, left, right) => {
                 let operands = self.operands(values, left, right);

@@ -201,7 +201,7 @@ impl DataModel {
         self.choose(8, 4)
     }
 
-    fn choose<T>(self, lp64: T, ilp32: T) -> T {
+    pub(super) fn choose<T>(self, lp64: T, ilp32: T) -> T {
         if self == Self::Lp64 { lp64 } else { ilp32 }
     }
 

@@ -65,6 +65,9 @@ pub enum Expr {
     Input(Box<Expr>, Box<Expr>),
     /// Some integer of the type that the analysis does not follow, and why. No violation may depend on it.
     Unknown(Scalar, Arc<str>),
+    /// The first. In a *usual run* it is the second, which stands for one thing that the first can really be.
+    /// Such a run gets past what is not followed, so it can show an error, and proves nothing.
+    Usually(Box<Expr>, Box<Expr>),
     /// `Add` and `Subtract` move an address on their left, and two addresses in one object have a difference.
     /// Any other arithmetic on an address gives an unknown integer.
     Binary(BinaryOp, Box<Expr>, Box<Expr>),

@@ -225,7 +225,15 @@ pub enum Builtin {
     Strncpy,
     Strcat,
     Strchr,
+    Strrchr,
+    Strstr,
     Atoi,
+    /// Exact where the number fits in an `int`, and so for `strtoul` and the wider ones too.
+    Strtol,
+    /// How many characters of its first argument that reads, with the second as the base.
+    NumberLength,
+    /// Stores the time where the argument with this index points.
+    Clock(usize),
     Sleep,
     Usleep,
     /// A schedule tells the call's name, in which `{#}` is how often it was told before with this argument.

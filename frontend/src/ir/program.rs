@@ -24,6 +24,8 @@ pub struct Program {
     pub checks: Table<CheckId, Check>,
     pub accesses: Table<AccessId, Access>,
     pub assumptions: Vec<Assumption>,
+    /// What a usual run takes the outside world to do, if that makes a difference. See [`Expr::Usually`].
+    pub usual_world: Option<&'static str>,
 }
 
 impl Program {
@@ -41,6 +43,7 @@ impl Program {
             checks: Table::default(),
             accesses: Table::default(),
             assumptions: Vec::new(),
+            usual_world: None,
         }
     }
 

@@ -27,6 +27,7 @@ impl Expr {
             Self::Not(value) | Self::Wrap(_, value) | Self::NonZero(value, _) | Self::Holds(value) => value.walk(visit),
             Self::Within { value, .. } | Self::BytesFrom(value) => value.walk(visit),
             Self::Input(left, right)
+            | Self::Usually(left, right)
             | Self::Binary(_, left, right)
             | Self::Compare(_, left, right)
             | Self::And(left, right)

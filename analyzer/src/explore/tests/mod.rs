@@ -8,6 +8,7 @@ use batman_frontend::ir::{CheckKind, Language, Program};
 
 use super::Explorer;
 use crate::budget::{Budget, Stop};
+use crate::concrete::machine::World;
 use crate::facts::liveness::Liveness;
 use crate::findings::Schedule;
 use crate::outcome::{Goals, Outcome, Verdict};
@@ -75,7 +76,7 @@ impl Answers {
     }
 
     fn of(program: &Program) -> Self {
-        Self::with(program, Explorer::new(program, &Liveness::new(program)), WORK)
+        Self::with(program, Explorer::new(program, &Liveness::new(program), World::Any), WORK)
     }
 
     fn with(program: &Program, mut explorer: Explorer, work: u64) -> Self {

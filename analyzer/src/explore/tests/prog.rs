@@ -91,7 +91,7 @@ fn deep_errors_are_found() {
         lock fork[self]; lock fork[(self + 1) % 14]; unlock fork[self]; unlock fork[(self + 1) % 14]; done; end";
     let program = prog(philosophers);
     let goals = Goals { deadlock: true, ..Goals::default() };
-    let mut explorer = Explorer::new(&program, &Liveness::new(&program));
+    let mut explorer = Explorer::new(&program, &Liveness::new(&program), World::Any);
     Answers::new(&program, explorer.advance(&goals, Budget::new(&Stop::default(), WORK))).violates(&["deadlock"]);
 }
 

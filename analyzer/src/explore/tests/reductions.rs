@@ -8,7 +8,7 @@ fn compare(generate: fn(&mut Random) -> String, load: fn(&str) -> Program, round
     for seed in 0..rounds {
         let text = generate(&mut Random(seed));
         let program = load(&text);
-        let explorer = || Explorer::new(&program, &Liveness::new(&program)).without_walks();
+        let explorer = || Explorer::new(&program, &Liveness::new(&program), World::Any).without_walks();
         let full = Answers::with(&program, explorer().without_reductions(), 2 * WORK);
         if full.proved.contains("deadlock") || full.proved.contains("other races") {
             assert_eq!(Answers::with(&program, explorer(), 20 * WORK), full, "seed {seed}:\n{text}");

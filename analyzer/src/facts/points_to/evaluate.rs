@@ -47,7 +47,7 @@ impl PointsTo<'_> {
             Expr::Within { value, low, high, .. } => {
                 integers(number(value).and_then(|all| all.clip_to(Some(low), Some(high))))
             }
-            Expr::NonZero(value, _) => self.value(frame, value),
+            Expr::NonZero(value, _) | Expr::Usually(value, _) => self.value(frame, value),
         }
     }
 

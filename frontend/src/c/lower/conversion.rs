@@ -68,6 +68,7 @@ fn range(expr: &Expr, scalar: Scalar) -> Option<(Int, Int)> {
         Expr::Load(place) => place.scalar.range(),
         Expr::Wrap(scalar, _) | Expr::Unknown(scalar, _) => scalar.range(),
         Expr::Input(low, high) => constants(low, high),
+        Expr::Usually(any, _) => range(any, scalar),
         Expr::Binary(BinaryOp::BitAnd, _, mask) => {
             constants(&Expr::constant(0), mask).filter(|(low, high)| low <= high)
         }

@@ -9,6 +9,10 @@ use crate::c::text::dialect::original_name;
 use crate::c::types::{Rank, Type};
 use crate::ir::{CheckId, CheckKind, Expr, Extent, LibraryCall, Op, Region};
 
+/// The C library long had no `gettid`, so programs ask for it by number.
+const SYS_GETTID_64: i32 = 186;
+const SYS_GETTID_32: i32 = 224;
+
 const INITIALISERS: [&str; 7] = [
     "pthread_mutex_init",
     "pthread_cond_init",
@@ -98,6 +102,11 @@ impl Lowerer<'_> {
             let value = self.convert(value.clone(), &self.model.integer(rank, true))?;
             return Ok(Some(self.magnitude(value)));
         }
+        if let ("syscall", [number]) = (name, arguments)
+            && number.expr == Expr::constant(self.model.choose(SYS_GETTID_64, SYS_GETTID_32))
+        {
+            return self.call_library("gettid", None, result, &[]);
+        }
         if let Some(model) = self.model_routine(name).filter(|model| self.accepts(*model, arguments)) {
             let result = self.call_routine(model, arguments.iter().cloned().map(Operand::Value).collect())?;
             return self.read(result).map(Some);
@@ -105,9 +114,10 @@ impl Lowerer<'_> {
         self.call_library(name, declared, result, arguments)
     }
 
+    /// The models also declare rows of the table of effects, to give them a type. Those are no models.
     pub(super) fn model_routine(&self, name: &str) -> Option<RoutineId> {
         match self.symbols.file_scopes[self.sources.model_unit()].names.get(name) {
-            Some(Binding::Routine(routine, _)) => Some(*routine),
+            Some(Binding::Routine(routine, _)) => self.definition(*routine).map(|_| *routine),
             _ => None,
         }
     }

@@ -2,14 +2,14 @@
 
 use std::sync::Arc;
 
-use super::conversion::{arbitrary, input};
+use super::conversion::input;
 use super::expression::Syntax;
 use super::object::{Name, Operand, Root, Value};
 use super::{Lowerer, Outcome};
-use crate::c::types::{Kind, Rank, Type};
+use crate::c::types::Rank;
 use crate::ir::{
     BinaryOp, Builtin, CheckId, CheckKind, Contents, Expr, Extent, LibraryCall, LockMode, NodeId, Op, Place, Pointer,
-    Program, Scalar, Waiting, Wakes, Wakeup,
+    Program, Waiting, Wakes, Wakeup,
 };
 
 impl<'a> Lowerer<'a> {
@@ -83,6 +83,10 @@ impl<'a> Lowerer<'a> {
                     ("__foreign", []) => Value::new(pointer, Expr::Foreign),
                     ("__bytes_from", [_]) => Value::new(size, Expr::BytesFrom(Box::new(expr(0)))),
                     ("__input", [_, high]) => Value::new(high.ty.clone(), input(expr(0), expr(1))),
+                    ("__usually", [any, usual]) => {
+                        let usual = self.convert(usual.clone(), &any.ty)?.expr;
+                        Value::new(any.ty.clone(), self.usually(expr(0), usual))
+                    }
                     ("__users", [value]) => Value { site: Some(self.here), ..Value::new(value.ty.clone(), expr(0)) },
                     ("__own_copy", [_, _]) => Value::new(pointer, self.own_copy(expr(0), &expr(1))),
                     ("__own", [value]) => Value::new(value.ty.clone(), expr(0)),
@@ -175,32 +179,6 @@ impl<'a> Lowerer<'a> {
         let mut first = self.dereference(Value { ty: self.model.pointer(self.model.char()), ..pointer.clone() })?;
         first.name = None;
         self.read(first.into()).map(|byte| self.discard(byte))
-    }
-
-    fn call_main(&mut self) -> Outcome {
-        let Some(main) = self.main() else { return Ok(()) };
-        let parameters = self.symbols.routines[main].ty.signature().and_then(|signature| signature.parameters.clone());
-        let argument = |ty: Type| match (&ty.kind, ty.scalar()) {
-            (Kind::Pointer { .. }, _) => Value::new(ty, Expr::Foreign),
-            (Kind::Integer { .. }, _) => {
-                Value::new(self.model.int(), input(Expr::constant(1), Expr::constant(i32::MAX)))
-            }
-            (_, scalar) => Value::new(ty, arbitrary(scalar.unwrap_or(Scalar::Bool), "an argument of `main`")),
-        };
-        let arguments = parameters.into_iter().flatten().map(argument).map(Operand::Value).collect();
-        self.call_routine(main, arguments).map(drop)
-    }
-
-    /// Constructors run by rising priority, and destructors the other way round.
-    fn call_attributed(&mut self, constructs: bool) -> Outcome {
-        let ranked = self.symbols.routines.iter().filter(|(_, routine)| routine.definition.is_some()).filter_map(
-            |(id, routine)| {
-                Some((if constructs { routine.attributes.constructor } else { routine.attributes.destructor }?, id))
-            },
-        );
-        let mut ranked: Vec<_> = ranked.collect();
-        ranked.sort_by(|left, right| if constructs { left.cmp(right) } else { right.cmp(left) });
-        ranked.into_iter().try_for_each(|(_, routine)| self.call_routine(routine, Vec::new()).map(drop))
     }
 }
 

@@ -62,7 +62,7 @@ impl Lowerer<'_> {
         }
         let values = arguments.iter().map(|value| value.expr.clone()).collect();
         let described = LibraryCall {
-            name: name.into(),
+            name: self.called_name(name).into(),
             arguments: values,
             reads: Vec::new(),
             writes: Vec::new(),
@@ -105,6 +105,12 @@ impl Lowerer<'_> {
         Ok(Some(value))
     }
 
+    /// A row that serves a model goes by the name that the user called.
+    fn called_name<'n>(&'n self, name: &'n str) -> &'n str {
+        let written = self.sources.words(self.here).next().filter(|_| self.is_in_model() && name.starts_with("__"));
+        written.filter(|word| self.model_routine(word).is_some()).unwrap_or(name)
+    }
+
     pub(super) fn changes_environment(&self) -> bool {
         ENVIRONMENT_WRITERS.iter().any(|writer| self.sources.mentions(writer))
     }
@@ -137,7 +143,7 @@ impl Lowerer<'_> {
     fn describe(&mut self, call: &mut Call, index: usize, effect: &Effect) {
         let argument = call.arguments[index].clone();
         match effect {
-            Effect::None | Effect::StoresEnd | Effect::Stores(_) => {}
+            Effect::None | Effect::Descriptor | Effect::OpenFlags | Effect::StoresEnd | Effect::Stores(_) => {}
             Effect::Handle => {
                 let check =
                     self.check(CheckKind::Null, self.here, "`{}` is not null", &[argument.site.unwrap_or(self.here)]);

@@ -1,12 +1,15 @@
 //! What the functions of the table of effects return, and the pointers that they store.
 
-use super::conversion::input;
+use super::conversion::{input, wrap};
 use super::library::Call;
 use super::object::{Object, Value};
 use super::{Lowerer, Mode, Outcome};
-use crate::c::models::effects::{Amount, Effect, Null, Returns, Target};
+use crate::c::models::effects::{Amount, Effect, Null, Returns, Target, Usual};
+use crate::c::models::{OWN_CHANNELS, format};
 use crate::c::types::Type;
 use crate::ir::{BinaryOp, Comparison, Expr, Int, Op, Scalar, Storage};
+
+const O_EXCL: i32 = 0o200;
 
 fn choose(condition: Expr, first: Expr, second: Expr) -> Expr {
     Expr::If(Box::new(condition), Box::new(first), Box::new(second))
@@ -42,10 +45,45 @@ impl Lowerer<'_> {
 
     /// An expression that covers every result.
     pub(super) fn covering(&mut self, call: &Call, scalar: Scalar) -> Expr {
+        let any = self.any_result(call, scalar);
+        let Some(mut usual) = self.usual_result(call, scalar) else { return any };
+        for (effect, argument) in call.entry.effects.iter().zip(&call.arguments) {
+            let may_have_to_fail = match effect {
+                Effect::Descriptor => Expr::compare(Comparison::Less, argument.expr.clone(), Expr::constant(0)),
+                Effect::OpenFlags => Expr::binary(BinaryOp::BitAnd, argument.expr.clone(), Expr::constant(O_EXCL)),
+                _ => continue,
+            };
+            usual = choose(may_have_to_fail, any.clone(), usual);
+        }
+        self.usually(any, usual)
+    }
+
+    fn usual_result(&self, call: &Call, scalar: Scalar) -> Option<Expr> {
+        let amount = |amount: &Amount| call.amount(amount, &(i32::MAX - 1).into());
+        let usual = match (call.entry.usual.as_ref()?, &call.entry.returns, scalar) {
+            (Usual::NotNull, Returns::Pointer { targets, .. }, Scalar::Pointer { .. }) => {
+                return Some(self.pointer_among(call, targets));
+            }
+            (Usual::Between(low, high), _, Scalar::Int { .. }) if low == high => amount(low),
+            (Usual::Between(low, high), _, Scalar::Int { .. }) => call.unknown_between(amount(low), amount(high)),
+            (Usual::Received(most), _, Scalar::Int { .. })
+                if !OWN_CHANNELS.iter().any(|maker| self.sources.mentions(maker)) =>
+            {
+                input(Expr::constant(0), amount(most))
+            }
+            (Usual::AllScanned, _, Scalar::Int { .. }) => {
+                let format = call.arguments[call.entry.effects.len() - 1].literal()?;
+                Expr::constant(format::scanned(&format).filter(|_| !format.contains('n'))?.len())
+            }
+            _ => return None,
+        };
+        Some(wrap(scalar, usual))
+    }
+
+    fn any_result(&mut self, call: &Call, scalar: Scalar) -> Expr {
         match &call.entry.returns {
             Returns::Pointer { targets, null } if scalar == self.program.pointer => {
-                let pointers = targets.iter().map(|target| self.pointer_to(call, target));
-                let pointer = pointers.reduce(|first, second| call.either(first, second)).unwrap_or(Expr::Foreign);
+                let pointer = self.pointer_among(call, targets);
                 let any = input(Expr::constant(0), Expr::constant(1));
                 let is_null = match null {
                     Null::Never => return pointer,
@@ -74,7 +112,7 @@ impl Lowerer<'_> {
                 };
                 let may_not_fit =
                     is_negative(&low) && matches!(scalar, Scalar::Int { signed: false, .. }) || scalar.size() < 4;
-                if may_not_fit { super::conversion::wrap(scalar, covering) } else { covering }
+                if may_not_fit { wrap(scalar, covering) } else { covering }
             }
             _ => call.unknown(scalar),
         }
@@ -94,6 +132,11 @@ impl Lowerer<'_> {
         self.emit(Op::Assign(flag, Expr::constant(1)));
         self.emit(Op::EndAtomic);
         was_asked
+    }
+
+    fn pointer_among(&self, call: &Call, targets: &[Target]) -> Expr {
+        let pointers = targets.iter().map(|target| self.pointer_to(call, target));
+        pointers.reduce(|first, second| call.either(first, second)).unwrap_or(Expr::Foreign)
     }
 
     fn pointer_to(&self, call: &Call, target: &Target) -> Expr {

@@ -9,6 +9,7 @@ mod condition;
 mod conversion;
 mod declaration;
 mod declarator;
+mod entry;
 mod expression;
 mod external;
 mod function;

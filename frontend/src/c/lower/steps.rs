@@ -275,6 +275,7 @@ fn in_expr(expr: &mut Expr, visit: Visitor) {
             [condition, then, otherwise].into_iter().for_each(|operand| in_expr(operand, visit));
         }
         Expr::Input(left, right)
+        | Expr::Usually(left, right)
         | Expr::Binary(_, left, right)
         | Expr::Compare(_, left, right)
         | Expr::And(left, right)

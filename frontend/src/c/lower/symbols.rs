@@ -10,6 +10,7 @@ use super::graph::NO_VARIABLE;
 use super::object::{Name, Object, Operand, Root};
 use super::specifiers::Attributes;
 use super::statement::UserLabel;
+use crate::c::models;
 use crate::c::text::Site;
 use crate::c::text::dialect::original_name;
 use crate::c::types::Type;
@@ -127,8 +128,7 @@ impl<'a> Lowerer<'a> {
         }
         let name = (!is_model).then_some(Name::Spelled(self.here));
         let is_sized = is_defined || self.symbols.globals[global].ty.size().is_some();
-        let is_changing =
-            !is_defined && crate::c::models::CHANGING_VARIABLES.contains(&self.symbols.globals[global].name);
+        let is_changing = !is_defined && models::CHANGING_VARIABLES.contains(&self.symbols.globals[global].name);
         let root = if is_sized && !is_changing {
             Root::Variable(self.global_variable(global))
         } else {
@@ -147,18 +147,27 @@ impl<'a> Lowerer<'a> {
         if id.is_some() || !self.is_emitting() {
             return id.unwrap_or(NO_VARIABLE);
         }
-        let (size, shape, is_pointer) = (ty.size().unwrap_or(0), ty.shape(), ty.pointee().is_some());
+        let (size, shape, undefined) = (ty.size().unwrap_or(0), ty.shape(), initial_without_definition(name, ty));
         let id = self.variable(Some(original_name(name)), storage, size, shape);
         let span = if is_model { self.program.variables[id].span } else { self.places.span(site) };
         let variable = &mut self.program.variables[id];
         (variable.span, variable.is_hidden) = (span, is_model);
         if !is_defined {
-            let is_librarys = is_pointer && crate::c::models::LIBRARY_POINTERS.contains(&name);
-            let owned = || Initial::Values(vec![(0, self.program.pointer, Expr::Foreign)]);
-            variable.initial = if is_librarys { owned() } else { Initial::Arbitrary };
+            variable.initial = undefined;
         }
         self.jobs.extend(initializer.map(|_| Job::Initialize(global, id)));
         self.symbols.globals[global].id = Some(id);
         id
+    }
+}
+
+/// What a variable that the program only declares holds at the start.
+fn initial_without_definition(name: &str, ty: &Type) -> Initial {
+    let owned = (ty.pointee().is_some() && models::LIBRARY_POINTERS.contains(&name)).then_some(Expr::Foreign);
+    let known =
+        models::INITIAL_VALUES.iter().find(|(known, _)| *known == name).map(|(_, value)| Expr::constant(*value));
+    match ty.scalar().zip(owned.or(known)) {
+        Some((scalar, value)) => Initial::Values(vec![(0, scalar, value)]),
+        None => Initial::Arbitrary,
     }
 }

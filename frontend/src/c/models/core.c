@@ -20,6 +20,7 @@
  *   __end_thread(result)  __self()
  *   __allocate(count, size, contents)  __copy(to, from, size)  __fill(to, byte, size)  __bytes_from(pointer)
  *   __input(low, high)  __unknown("why", a value of its type)  __foreign()
+ *   __usually(any, usual), as `Expr` in the IR explains
  *   __check_pointer(pointer)  __own(pointer), which is the same pointer without checks or accesses
  *   __users(pointer), which is the same pointer with them
  *   __unsupported("what")  __assumption("text")
@@ -38,6 +39,8 @@ enum { ZERO, UNWRITTEN, INPUT, UNKNOWN };
 enum { EPERM = 1, EINTR = 4, EAGAIN = 11, EBUSY = 16, EINVAL = 22, EDEADLK = 35, ETIMEDOUT = 110 };
 
 static _Thread_local int __errno;
+
+inline _Bool __is_usual_run(void) { return __usually((_Bool)0, 1); }
 
 inline int *__errno_location(void) { return __users(&__errno); }
 inline void __clobber_errno(void) { __errno = __unknown("`errno` after a library call", 0); }

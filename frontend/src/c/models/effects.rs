@@ -21,11 +21,26 @@ pub struct Entry {
     /// The argument that the library goes on using after the call.
     pub keeps: Option<usize>,
     pub builtin: Option<Builtin>,
+    pub usual: Option<Usual>,
+}
+
+/// What a call gives when all goes well.
+#[derive(Debug, PartialEq, Eq)]
+pub enum Usual {
+    /// One integer of the range, and nothing says which.
+    Between(Amount, Amount),
+    /// Any count up to this, unless the program may be waiting for what it sends itself.
+    Received(Amount),
+    /// The number of conversions in its format.
+    AllScanned,
+    NotNull,
 }
 
 #[derive(Debug, PartialEq, Eq)]
 pub enum Effect {
     None,
+    Descriptor,
+    OpenFlags,
     Handle,
     Free,
     Memory {
@@ -129,6 +144,7 @@ impl Entry {
                 ("env", "") => entry.reads_environment = true,
                 ("state", name) => entry.states.push(name),
                 ("keeps", kept) => entry.keeps = Some(argument(kept)?),
+                ("usually", result) => entry.usual = Some(usual(result)?),
                 _ => return None,
             }
         }
@@ -163,6 +179,8 @@ fn effect(text: &str) -> Option<Effect> {
     let (verb, reach) = text.split_once(':').unwrap_or((text, ""));
     let writes = match verb {
         "-" => return Some(Effect::None),
+        "fd" => return Some(Effect::Descriptor),
+        "oflags" => return Some(Effect::OpenFlags),
         "handle" => return Some(Effect::Handle),
         "free" => return Some(Effect::Free),
         "printf" => return Some(Effect::Printf { is_optional }),
@@ -224,6 +242,19 @@ fn returns(text: &str) -> Option<Returns> {
     })
 }
 
+fn usual(text: &str) -> Option<Usual> {
+    Some(match (text, text.strip_prefix('<')) {
+        ("all", _) => Usual::AllScanned,
+        ("found", _) => Usual::NotNull,
+        ("fd", _) => Usual::Between(Amount::Number(3), Amount::Number(1023)),
+        (_, Some(most)) => Usual::Received(amount(most)?),
+        _ => {
+            let (low, high) = text.split_once("..").unwrap_or((text, text));
+            Usual::Between(amount(low)?, amount(high)?)
+        }
+    })
+}
+
 fn builtin(name: &str) -> Option<Builtin> {
     Some(match name {
         "printf" => Builtin::Printf,
@@ -239,7 +270,13 @@ fn builtin(name: &str) -> Option<Builtin> {
         "strncpy" => Builtin::Strncpy,
         "strcat" => Builtin::Strcat,
         "strchr" => Builtin::Strchr,
-        "atoi" => Builtin::Atoi,
+        "strrchr" => Builtin::Strrchr,
+        "strstr" => Builtin::Strstr,
+        "atoi" | "atol" | "atoll" => Builtin::Atoi,
+        "__parse_number" => Builtin::Strtol,
+        "__number_length" => Builtin::NumberLength,
+        "time" | "gettimeofday" => Builtin::Clock(0),
+        "clock_gettime" => Builtin::Clock(1),
         "sleep" => Builtin::Sleep,
         "usleep" => Builtin::Usleep,
         _ => return None,

@@ -8,6 +8,7 @@ pub mod format;
 pub const SOURCE: &str = concat!(
     include_str!("core.c"),
     include_str!("memory.c"),
+    include_str!("numbers.c"),
     include_str!("process.c"),
     include_str!("files.c"),
     include_str!("sockets.c"),
@@ -38,6 +39,10 @@ pub const LIBRARY_POINTERS: &[&str] = &[
     "program_invocation_short_name",
 ];
 
+/// The library's variables that start with a known value.
+pub const INITIAL_VALUES: &[(&str, u8)] =
+    &[("optind", 1), ("opterr", 1), ("optopt", b'?'), ("optarg", 0), ("error_one_per_line", 0)];
+
 /// The library's variables that its calls change. They are part of its own memory, whose contents are not followed.
 pub const CHANGING_VARIABLES: &[&str] =
     &["timezone", "daylight", "tzname", "__timezone", "__daylight", "__tzname", "signgam", "error_message_count"];
@@ -45,6 +50,10 @@ pub const CHANGING_VARIABLES: &[&str] =
 /// The functions that change the environment, and the hidden state that stands for it.
 pub const ENVIRONMENT_WRITERS: &[&str] = &["setenv", "putenv", "unsetenv", "clearenv"];
 pub const ENVIRONMENT: &str = "setenv";
+
+/// The functions that make a descriptor which nothing outside the program writes to, or only in a fixed format.
+pub const OWN_CHANNELS: &[&str] =
+    &["pipe", "pipe2", "socketpair", "eventfd", "timerfd_create", "signalfd", "shm_open", "tmpfile", "shutdown"];
 
 /// What C libraries call the member of a mutex that holds its kind.
 pub const MUTEX_KIND_MEMBERS: &[&str] = &["__kind", "__m_kind"];

@@ -1,4 +1,4 @@
-/* The start and the end of the program, jumps, signals, options and the locale. */
+/* The start and the end of the program, jumps, signals, options, the configuration and the locale. */
 
 enum { MOST_EXIT_HANDLERS = 32 };
 
@@ -65,10 +65,18 @@ inline int fork(void) {
   return __unknown("the result of `fork`", 0);
 }
 
+enum { SIGKILL = 9, SIGSTOP = 19, LAST_SIGNAL = 31 };
+
+inline _Bool __usually_succeeds(int signal) {
+  return __is_usual_run() && signal > 0 && signal <= LAST_SIGNAL && signal != SIGKILL && signal != SIGSTOP;
+}
+
 inline void *signal(int number, void *handler) {
   if (handler != (void *)0 && handler != (void *)1) __assumption("No signal handler ever runs.");
   __set_errno();
-  return (void *)__unknown("the previous signal handler", 0ul);
+  size_t previous = __unknown("the previous signal handler", 0ul);
+  /* Any address in the lower half is not `SIG_ERR`. */
+  return (void *)(__usually_succeeds(number) ? previous / 2 : previous);
 }
 
 inline void *__sysv_signal(int number, void *handler) { return signal(number, handler); }
@@ -80,7 +88,8 @@ enum { ACTION_BYTES = 128 + 3 * sizeof(long) };
 
 inline int sigaction(int number, void *action, void *previous) {
   if (action) __assumption("No signal handler ever runs.");
-  return __exchange_action(action, previous, ACTION_BYTES);
+  int status = __exchange_action(action, previous, ACTION_BYTES);
+  return __usually_succeeds(number) ? 0 : status;
 }
 
 enum { HANDLES_SIGNALS = __mentions(signal, __sysv_signal, sysv_signal, bsd_signal, sigset, sigaction) };
@@ -133,11 +142,35 @@ inline char *setlocale(int category, char *name) {
   return __choose_locale(name);
 }
 
+enum { SC_PAGESIZE = 30, SC_NPROCESSORS_CONF = 83, SC_NPROCESSORS_ONLN };
+
+long __configuration(void);
+
+inline long sysconf(int name) {
+  long any = __configuration();
+  if (__is_usual_run() && name == SC_PAGESIZE) return PAGE_BYTES;
+  if (__is_usual_run() && (name == SC_NPROCESSORS_CONF || name == SC_NPROCESSORS_ONLN)) return get_nprocs();
+  return any;
+}
+
 extern char *optarg;
 extern int optind, optopt;
 
+inline _Bool __has_options(int count, char **arguments) {
+  for (int index = 1; index < count; index++)
+    if (*__own(__own(arguments)[index]) == '-') return 1;
+  return 0;
+}
+
 inline int getopt(int count, void *arguments, char *options) {
   __assumption("`getopt` is given the arguments of `main`.");
+  /* A leading `-` makes an option of every argument. */
+  if (__is_usual_run() && *__own(options) != '-' && !__has_options(count, arguments)) {
+    __use_getopt();
+    optarg = 0;
+    optind += !optind;
+    return -1;
+  }
   optarg = __unknown("whether an option has an argument", (_Bool)0) ? __foreign() : 0;
   optind = __unknown("`optind`", (_Bool)0) ? 1 : __input(1, count > 1 ? count : 1);
   optopt = __unknown("`optopt`", 0);
