@@ -153,7 +153,7 @@ fn what_cannot_be_followed_is_never_passed_over() {
         "asm goto(\"\" :::: end); end:",
         "void *at = &&end; goto *at; end:",
         "longjmp(0, 1);",
-        "pthread_cancel(0);",
+        "pthread_once(&n, main); pthread_cancel(0);",
         "signal(2, main); raise(2);",
         "int kept __attribute__((cleanup(main)));",
     ];
