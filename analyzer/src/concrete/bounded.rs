@@ -1,6 +1,6 @@
 //! Integers that are not followed, but whose bounds are. Only a usual run has them.
 //!
-//! A descriptor or the time is such a value. A test goes on only if it comes out the same for all values within the
+//! The time is such a value. A test goes on only if it comes out the same for all values within the
 //! bounds, so the run is right whichever of them is the true one.
 
 use batman_domains::Interval;

@@ -8,7 +8,8 @@ use crate::ir::{Comparison, Expr, Initial, Scalar, Storage};
 
 /// A usual run has the first few. Small numbers do as counts of threads or of rounds, and as names of files.
 const COMMAND_LINE: [&str; 4] = ["program", "2", "3", "4"];
-const USUAL_WORLD: &str = "the command line is `program 2 3 4` or a start of it, and calls of the system succeed";
+const USUAL_WORLD: &str =
+    "the command line is `program 2 3 4` or a start of it, and input, the clock and signals cause no failure";
 
 impl Lowerer<'_> {
     /// See [`Expr::Usually`].

@@ -6,7 +6,7 @@ use super::symbols::RoutineId;
 use super::{Lowerer, Mode, Outcome};
 use crate::c::models::effects::{Amount, Effect, Entry, Reach, Returns, Target};
 use crate::c::models::format::{self, Conversion, UNLIMITED};
-use crate::c::models::{ENVIRONMENT, ENVIRONMENT_WRITERS};
+use crate::c::models::{ENVIRONMENT, ENVIRONMENT_WRITERS, STREAM_FEEDERS};
 use crate::c::types::Type;
 use crate::ir::{
     BinaryOp, Builtin, CheckKind, Contents, Expr, Extent, Int, LibraryCall, Op, Pointer, Region, Scalar, Shape, Storage,
@@ -111,6 +111,10 @@ impl Lowerer<'_> {
         written.filter(|word| self.model_routine(word).is_some()).unwrap_or(name)
     }
 
+    pub(super) fn feeds_streams(&self) -> bool {
+        STREAM_FEEDERS.iter().any(|feeder| self.sources.mentions(feeder))
+    }
+
     pub(super) fn changes_environment(&self) -> bool {
         ENVIRONMENT_WRITERS.iter().any(|writer| self.sources.mentions(writer))
     }
@@ -143,7 +147,7 @@ impl Lowerer<'_> {
     fn describe(&mut self, call: &mut Call, index: usize, effect: &Effect) {
         let argument = call.arguments[index].clone();
         match effect {
-            Effect::None | Effect::Descriptor | Effect::OpenFlags | Effect::StoresEnd | Effect::Stores(_) => {}
+            Effect::None | Effect::StoresEnd | Effect::Stores(_) => {}
             Effect::Handle => {
                 let check =
                     self.check(CheckKind::Null, self.here, "`{}` is not null", &[argument.site.unwrap_or(self.here)]);
@@ -181,7 +185,11 @@ impl Lowerer<'_> {
 
     fn describe_formatted(&mut self, call: &mut Call, format: usize, effect: &Effect) {
         let (text, rest) = (call.arguments[format].literal(), call.arguments[format + 1..].to_vec());
-        let scanned = if let Effect::Scanf(contents) = effect { Some(*contents) } else { None };
+        let scanned = match effect {
+            Effect::Scanf(_) if self.feeds_streams() => Some(Contents::Unknown),
+            Effect::Scanf(contents) => Some(*contents),
+            _ => None,
+        };
         let conversions =
             text.and_then(|text| if scanned.is_some() { format::scanned(&text) } else { format::printed(&text) });
         if matches!(effect, Effect::ListPrintf { .. }) {

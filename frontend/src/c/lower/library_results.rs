@@ -1,15 +1,24 @@
 //! What the functions of the table of effects return, and the pointers that they store.
 
+use std::rc::Rc;
+
 use super::conversion::{input, wrap};
 use super::library::Call;
 use super::object::{Object, Value};
 use super::{Lowerer, Mode, Outcome};
 use crate::c::models::effects::{Amount, Effect, Null, Returns, Target, Usual};
-use crate::c::models::{OWN_CHANNELS, format};
+use crate::c::models::format;
 use crate::c::types::Type;
-use crate::ir::{BinaryOp, Comparison, Expr, Int, Op, Scalar, Storage};
+use crate::ir::{BinaryOp, Comparison, Expr, Int, Op, Place, Scalar, Storage};
 
-const O_EXCL: i32 = 0o200;
+const EOF: i32 = -1;
+
+/// What binds the later results of the library.
+#[derive(PartialEq, Eq, Hash)]
+pub(super) enum Event {
+    LookedUp(Rc<str>),
+    StreamEnded,
+}
 
 fn choose(condition: Expr, first: Expr, second: Expr) -> Expr {
     Expr::If(Box::new(condition), Box::new(first), Box::new(second))
@@ -46,36 +55,20 @@ impl Lowerer<'_> {
     /// An expression that covers every result.
     pub(super) fn covering(&mut self, call: &Call, scalar: Scalar) -> Expr {
         let any = self.any_result(call, scalar);
-        let Some(mut usual) = self.usual_result(call, scalar) else { return any };
-        for (effect, argument) in call.entry.effects.iter().zip(&call.arguments) {
-            let may_have_to_fail = match effect {
-                Effect::Descriptor => Expr::compare(Comparison::Less, argument.expr.clone(), Expr::constant(0)),
-                Effect::OpenFlags => Expr::binary(BinaryOp::BitAnd, argument.expr.clone(), Expr::constant(O_EXCL)),
-                _ => continue,
-            };
-            usual = choose(may_have_to_fail, any.clone(), usual);
-        }
+        let Some(usual) = self.usual_result(call, scalar) else { return any };
         self.usually(any, usual)
     }
 
     fn usual_result(&self, call: &Call, scalar: Scalar) -> Option<Expr> {
         let amount = |amount: &Amount| call.amount(amount, &(i32::MAX - 1).into());
-        let usual = match (call.entry.usual.as_ref()?, &call.entry.returns, scalar) {
-            (Usual::NotNull, Returns::Pointer { targets, .. }, Scalar::Pointer { .. }) => {
-                return Some(self.pointer_among(call, targets));
-            }
-            (Usual::Between(low, high), _, Scalar::Int { .. }) if low == high => amount(low),
-            (Usual::Between(low, high), _, Scalar::Int { .. }) => call.unknown_between(amount(low), amount(high)),
-            (Usual::Received(most), _, Scalar::Int { .. })
-                if !OWN_CHANNELS.iter().any(|maker| self.sources.mentions(maker)) =>
-            {
-                input(Expr::constant(0), amount(most))
-            }
-            (Usual::AllScanned, _, Scalar::Int { .. }) => {
+        let usual = match call.entry.usual.as_ref().filter(|_| matches!(scalar, Scalar::Int { .. }))? {
+            Usual::Between(low, high) if low == high => amount(low),
+            Usual::Between(low, high) => call.unknown_between(amount(low), amount(high)),
+            Usual::AllScanned => {
                 let format = call.arguments[call.entry.effects.len() - 1].literal()?;
-                Expr::constant(format::scanned(&format).filter(|_| !format.contains('n'))?.len())
+                let is_free = !format.contains('n') && !self.feeds_streams();
+                Expr::constant(format::scanned(&format).filter(|_| is_free)?.len())
             }
-            _ => return None,
         };
         Some(wrap(scalar, usual))
     }
@@ -83,12 +76,13 @@ impl Lowerer<'_> {
     fn any_result(&mut self, call: &Call, scalar: Scalar) -> Expr {
         match &call.entry.returns {
             Returns::Pointer { targets, null } if scalar == self.program.pointer => {
-                let pointer = self.pointer_among(call, targets);
+                let pointers = targets.iter().map(|target| self.pointer_to(call, target));
+                let pointer = pointers.reduce(|first, second| call.either(first, second)).unwrap_or(Expr::Foreign);
                 let any = input(Expr::constant(0), Expr::constant(1));
                 let is_null = match null {
                     Null::Never => return pointer,
                     Null::Unknown => call.unknown(Scalar::Bool),
-                    Null::Input => any,
+                    Null::Input => self.if_free(call, any, Scalar::Bool, 1, call.unknown(Scalar::Bool)),
                     Null::Lookup => choose(self.may_repeat_lookup(call), call.unknown(Scalar::Bool), any),
                 };
                 choose(is_null, Expr::constant(0), pointer)
@@ -107,7 +101,16 @@ impl Lowerer<'_> {
                 let is_negative = |bound: &Expr| bound.as_constant().is_some_and(|bound| *bound < Int::ZERO);
                 let covering = match (low == high, is_input) {
                     (true, _) => high,
-                    (_, true) => input(low.clone(), high),
+                    (_, true) => {
+                        let unfollowed = call.unknown_between(low.clone(), high.clone());
+                        self.if_free(
+                            call,
+                            input(low.clone(), high),
+                            Scalar::Int { bytes: 4, signed: true },
+                            EOF,
+                            unfollowed,
+                        )
+                    }
                     _ => call.unknown_between(low.clone(), high),
                 };
                 let may_not_fit =
@@ -118,25 +121,43 @@ impl Lowerer<'_> {
         }
     }
 
+    /// The input, where the world outside is free to choose it. An empty name never works, and the `end` of a stream lasts.
+    fn if_free(&mut self, call: &Call, input: Expr, scalar: Scalar, end: i32, unfollowed: Expr) -> Expr {
+        if !call.entry.reads_stream {
+            let names_nothing =
+                call.arguments.iter().any(|argument| argument.literal().is_some_and(|it| it.is_empty()));
+            return if names_nothing { unfollowed } else { input };
+        }
+        if self.mode != Mode::Code || self.feeds_streams() {
+            return unfollowed;
+        }
+        let flag = self.flag(Event::StreamEnded);
+        self.emit(Op::BeginAtomic);
+        let (had_ended, given) = (self.save(flag.clone().load(), Scalar::Bool), self.save(input, scalar));
+        let ends = Expr::compare(Comparison::Equal, given.clone(), Expr::constant(end));
+        self.emit(Op::Assign(flag, Expr::Or(Box::new(had_ended.clone()), Box::new(ends))));
+        self.emit(Op::EndAtomic);
+        choose(had_ended, unfollowed, given)
+    }
+
+    /// Says whether it has happened.
+    fn flag(&mut self, event: Event) -> Place {
+        let ty = self.model.bool();
+        let id = self.flags.get(&event).copied().unwrap_or_else(|| self.variable(None, Storage::Global, 1, ty.shape()));
+        self.flags.insert(event, id);
+        self.place(&Object::variable(id, ty), Scalar::Bool)
+    }
+
     /// Only the first answer about a name is free: `getenv("A") ? getenv("A") : ""` is never null.
     fn may_repeat_lookup(&mut self, call: &Call) -> Expr {
         let is_followed = self.mode == Mode::Code && !self.changes_environment();
         let Some(name) = call.arguments[0].literal().filter(|_| is_followed) else { return Expr::constant(1) };
-        let ty = self.model.bool();
-        let id =
-            self.lookups.get(&*name).copied().unwrap_or_else(|| self.variable(None, Storage::Global, 1, ty.shape()));
-        self.lookups.insert(name.to_string(), id);
-        let flag = self.place(&Object::variable(id, ty), Scalar::Bool);
+        let flag = self.flag(Event::LookedUp(name));
         self.emit(Op::BeginAtomic);
         let was_asked = self.save(flag.clone().load(), Scalar::Bool);
         self.emit(Op::Assign(flag, Expr::constant(1)));
         self.emit(Op::EndAtomic);
         was_asked
-    }
-
-    fn pointer_among(&self, call: &Call, targets: &[Target]) -> Expr {
-        let pointers = targets.iter().map(|target| self.pointer_to(call, target));
-        pointers.reduce(|first, second| call.either(first, second)).unwrap_or(Expr::Foreign)
     }
 
     fn pointer_to(&self, call: &Call, target: &Target) -> Expr {

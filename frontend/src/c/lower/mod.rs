@@ -76,7 +76,7 @@ fn lower(sources: &Sources, model: DataModel, mutex_kind_offset: u64) -> Outcome
         accesses: FxHashMap::default(),
         strings: FxHashMap::default(),
         library_states: FxHashMap::default(),
-        lookups: FxHashMap::default(),
+        flags: FxHashMap::default(),
         mutex_kind_offset,
         mode: Mode::Unevaluated,
         here: Site::default(),
@@ -104,8 +104,7 @@ struct Lowerer<'a> {
     accesses: FxHashMap<(Span, String, bool), AccessId>,
     strings: FxHashMap<(u64, Vec<u32>), VariableId>,
     library_states: FxHashMap<&'static str, VariableId>,
-    /// For each name that the program looks up in the environment, a flag that says whether it has done so.
-    lookups: FxHashMap<String, VariableId>,
+    flags: FxHashMap<library_results::Event, VariableId>,
     /// Where in a mutex an initialiser puts a kind other than the default, or 0 if none does.
     mutex_kind_offset: u64,
 

@@ -16,6 +16,7 @@ pub struct Entry {
     /// It leaves `errno` alone.
     pub is_pure: bool,
     pub reads_environment: bool,
+    pub reads_stream: bool,
     /// The hidden state that it writes.
     pub states: Vec<&'static str>,
     /// The argument that the library goes on using after the call.
@@ -29,18 +30,13 @@ pub struct Entry {
 pub enum Usual {
     /// One integer of the range, and nothing says which.
     Between(Amount, Amount),
-    /// Any count up to this, unless the program may be waiting for what it sends itself.
-    Received(Amount),
     /// The number of conversions in its format.
     AllScanned,
-    NotNull,
 }
 
 #[derive(Debug, PartialEq, Eq)]
 pub enum Effect {
     None,
-    Descriptor,
-    OpenFlags,
     Handle,
     Free,
     Memory {
@@ -142,6 +138,7 @@ impl Entry {
             match note.split_once(':').unwrap_or((note, "")) {
                 ("pure", "") => entry.is_pure = true,
                 ("env", "") => entry.reads_environment = true,
+                ("stream", "") => entry.reads_stream = true,
                 ("state", name) => entry.states.push(name),
                 ("keeps", kept) => entry.keeps = Some(argument(kept)?),
                 ("usually", result) => entry.usual = Some(usual(result)?),
@@ -179,8 +176,6 @@ fn effect(text: &str) -> Option<Effect> {
     let (verb, reach) = text.split_once(':').unwrap_or((text, ""));
     let writes = match verb {
         "-" => return Some(Effect::None),
-        "fd" => return Some(Effect::Descriptor),
-        "oflags" => return Some(Effect::OpenFlags),
         "handle" => return Some(Effect::Handle),
         "free" => return Some(Effect::Free),
         "printf" => return Some(Effect::Printf { is_optional }),
@@ -243,16 +238,8 @@ fn returns(text: &str) -> Option<Returns> {
 }
 
 fn usual(text: &str) -> Option<Usual> {
-    Some(match (text, text.strip_prefix('<')) {
-        ("all", _) => Usual::AllScanned,
-        ("found", _) => Usual::NotNull,
-        ("fd", _) => Usual::Between(Amount::Number(3), Amount::Number(1023)),
-        (_, Some(most)) => Usual::Received(amount(most)?),
-        _ => {
-            let (low, high) = text.split_once("..").unwrap_or((text, text));
-            Usual::Between(amount(low)?, amount(high)?)
-        }
-    })
+    let (low, high) = text.split_once("..").unwrap_or((text, text));
+    Some(if text == "all" { Usual::AllScanned } else { Usual::Between(amount(low)?, amount(high)?) })
 }
 
 fn builtin(name: &str) -> Option<Builtin> {

@@ -51,9 +51,9 @@ pub const CHANGING_VARIABLES: &[&str] =
 pub const ENVIRONMENT_WRITERS: &[&str] = &["setenv", "putenv", "unsetenv", "clearenv"];
 pub const ENVIRONMENT: &str = "setenv";
 
-/// The functions that make a descriptor which nothing outside the program writes to, or only in a fixed format.
-pub const OWN_CHANNELS: &[&str] =
-    &["pipe", "pipe2", "socketpair", "eventfd", "timerfd_create", "signalfd", "shm_open", "tmpfile", "shutdown"];
+/// The functions by which a program can decide what a stream gives.
+pub const STREAM_FEEDERS: &[&str] =
+    &["ungetc", "ungetwc", "tmpfile", "tmpfile64", "fdopen", "freopen", "popen", "dup", "dup2", "dup3"];
 
 /// What C libraries call the member of a mutex that holds its kind.
 pub const MUTEX_KIND_MEMBERS: &[&str] = &["__kind", "__m_kind"];

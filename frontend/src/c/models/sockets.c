@@ -6,11 +6,9 @@ inline void __give_bytes(void *to, unsigned *length) {
   *length = __unknown("the length of a socket's address or option", 0u);
 }
 
-int __accept(int socket);
-
 inline int accept(int socket, void *address, unsigned *length) {
   if (address) __give_bytes(address, length);
-  return __accept(socket);
+  return __count_or_failure();
 }
 
 inline int accept4(int socket, void *address, unsigned *length) { return accept(socket, address, length); }
