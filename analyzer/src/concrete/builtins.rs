@@ -134,6 +134,7 @@ impl Machine<'_> {
             Builtin::Atoi => return number(leading_integer(&string(0, i64::MAX)?, 10)?.0.into()),
             Builtin::Strtol => return number(leading_integer(&string(0, i64::MAX)?, count(1)?)?.0.into()),
             Builtin::NumberLength => return number(leading_integer(&string(0, i64::MAX)?, count(1)?)?.1 as i64),
+            Builtin::Fopen => return number(0).filter(|_| string(0, 1).is_some_and(|name| name.is_empty())),
             Builtin::Sleep | Builtin::Usleep | Builtin::Remark | Builtin::StoreNarrowly | Builtin::Clock(_) => {
                 return None;
             }

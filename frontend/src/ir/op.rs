@@ -232,6 +232,8 @@ pub enum Builtin {
     Strtol,
     /// How many characters of its first argument that reads, with the second as the base.
     NumberLength,
+    /// Exact only for the empty name, which no file has.
+    Fopen,
     /// Stores the time where the argument with this index points.
     Clock(usize),
     Sleep,

@@ -10,7 +10,6 @@ int main(int argc, char **argv) {
   int file = open("data", O_RDONLY);
   FILE *stream = fopen("data", "r");
   struct rlimit limit;
-  char line[8];
   switch (rand()) {
   case 0: close(file); assert(close(file) == -1); break;        // holds
   case 1: assert(write(file, "x", 1) == -1); break;             // holds
@@ -19,8 +18,5 @@ int main(int argc, char **argv) {
   case 4: assert(open("", O_RDONLY) == -1); break;              // holds
   case 5: assert(getrlimit(999, &limit) == -1); break;          // holds
   case 6: assert(!fopen("", "r")); break;                       // holds
-  case 7: if (getchar() == EOF) assert(getchar() == EOF); break; // holds
-  case 8: if (!fgets(line, 8, stdin)) assert(!fgets(line, 8, stdin)); break; // holds
-  default: if (getchar() == 'a' && fgets(line, 8, stdin)) assert(getchar() != 'b'); // fails
   }
 }

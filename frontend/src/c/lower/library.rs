@@ -6,7 +6,7 @@ use super::symbols::RoutineId;
 use super::{Lowerer, Mode, Outcome};
 use crate::c::models::effects::{Amount, Effect, Entry, Reach, Returns, Target};
 use crate::c::models::format::{self, Conversion, UNLIMITED};
-use crate::c::models::{ENVIRONMENT, ENVIRONMENT_WRITERS, STREAM_FEEDERS};
+use crate::c::models::{ENVIRONMENT, ENVIRONMENT_WRITERS};
 use crate::c::types::Type;
 use crate::ir::{
     BinaryOp, Builtin, CheckKind, Contents, Expr, Extent, Int, LibraryCall, Op, Pointer, Region, Scalar, Shape, Storage,
@@ -111,10 +111,6 @@ impl Lowerer<'_> {
         written.filter(|word| self.model_routine(word).is_some()).unwrap_or(name)
     }
 
-    pub(super) fn feeds_streams(&self) -> bool {
-        STREAM_FEEDERS.iter().any(|feeder| self.sources.mentions(feeder))
-    }
-
     pub(super) fn changes_environment(&self) -> bool {
         ENVIRONMENT_WRITERS.iter().any(|writer| self.sources.mentions(writer))
     }
@@ -186,7 +182,7 @@ impl Lowerer<'_> {
     fn describe_formatted(&mut self, call: &mut Call, format: usize, effect: &Effect) {
         let (text, rest) = (call.arguments[format].literal(), call.arguments[format + 1..].to_vec());
         let scanned = match effect {
-            Effect::Scanf(_) if self.feeds_streams() => Some(Contents::Unknown),
+            Effect::Scanf(Contents::Input) => Some(self.scan_stream(call)),
             Effect::Scanf(contents) => Some(*contents),
             _ => None,
         };
@@ -225,9 +221,8 @@ impl Lowerer<'_> {
                 Conversion::WritesString(None) => (Extent::String, Some(Contents::Unknown)),
                 Conversion::WritesString(Some(most)) => (Extent::AtMost(Expr::constant(most)), Some(Contents::Unknown)),
                 Conversion::WritesScalar(width) => {
-                    (Extent::Bytes(Expr::constant(width.bytes(self.model))), Some(Contents::Unknown))
+                    (Extent::Bytes(Expr::constant(width.bytes(self.model))), scanned.or(Some(Contents::Unknown)))
                 }
-                Conversion::ScansScalar(width) => (Extent::Bytes(Expr::constant(width.bytes(self.model))), scanned),
                 Conversion::WritesAnything => (unlimited(), Some(Contents::Unknown)),
             };
             self.touch(call, argument, extent, writes, conversions.is_none());

@@ -11,21 +11,22 @@ use crate::c::models::format;
 use crate::c::types::Type;
 use crate::ir::{BinaryOp, Comparison, Expr, Int, Op, Place, Scalar, Storage};
 
-const EOF: i32 = -1;
-
 /// What binds the later results of the library.
 #[derive(PartialEq, Eq, Hash)]
 pub(super) enum Event {
     LookedUp(Rc<str>),
-    StreamEnded,
+    /// Standard input has ended, or a format has bound what comes next on it.
+    InputBound,
+    /// The character after a number is no digit.
+    NumberScanned,
 }
 
-fn choose(condition: Expr, first: Expr, second: Expr) -> Expr {
+pub(super) fn choose(condition: Expr, first: Expr, second: Expr) -> Expr {
     Expr::If(Box::new(condition), Box::new(first), Box::new(second))
 }
 
 impl Call {
-    fn unknown(&self, scalar: Scalar) -> Expr {
+    pub fn unknown(&self, scalar: Scalar) -> Expr {
         Expr::Unknown(scalar, format!("the result of `{}`", self.described.name).into())
     }
 
@@ -64,11 +65,7 @@ impl Lowerer<'_> {
         let usual = match call.entry.usual.as_ref().filter(|_| matches!(scalar, Scalar::Int { .. }))? {
             Usual::Between(low, high) if low == high => amount(low),
             Usual::Between(low, high) => call.unknown_between(amount(low), amount(high)),
-            Usual::AllScanned => {
-                let format = call.arguments[call.entry.effects.len() - 1].literal()?;
-                let is_free = !format.contains('n') && !self.feeds_streams();
-                Expr::constant(format::scanned(&format).filter(|_| is_free)?.len())
-            }
+            Usual::AllScanned => Expr::constant(format::scanned(&self.free_format(call)?)?.len()),
         };
         Some(wrap(scalar, usual))
     }
@@ -82,7 +79,8 @@ impl Lowerer<'_> {
                 let is_null = match null {
                     Null::Never => return pointer,
                     Null::Unknown => call.unknown(Scalar::Bool),
-                    Null::Input => self.if_free(call, any, Scalar::Bool, 1, call.unknown(Scalar::Bool)),
+                    Null::Input if call.entry.reads_stream => self.read_line(call, any),
+                    Null::Input => any,
                     Null::Lookup => choose(self.may_repeat_lookup(call), call.unknown(Scalar::Bool), any),
                 };
                 choose(is_null, Expr::constant(0), pointer)
@@ -101,16 +99,11 @@ impl Lowerer<'_> {
                 let is_negative = |bound: &Expr| bound.as_constant().is_some_and(|bound| *bound < Int::ZERO);
                 let covering = match (low == high, is_input) {
                     (true, _) => high,
-                    (_, true) => {
+                    (_, true) if call.entry.reads_stream => {
                         let unfollowed = call.unknown_between(low.clone(), high.clone());
-                        self.if_free(
-                            call,
-                            input(low.clone(), high),
-                            Scalar::Int { bytes: 4, signed: true },
-                            EOF,
-                            unfollowed,
-                        )
+                        self.read_character(call, input(low.clone(), high), unfollowed)
                     }
+                    (_, true) => input(low.clone(), high),
                     _ => call.unknown_between(low.clone(), high),
                 };
                 let may_not_fit =
@@ -121,27 +114,8 @@ impl Lowerer<'_> {
         }
     }
 
-    /// The input, where the world outside is free to choose it. An empty name never works, and the `end` of a stream lasts.
-    fn if_free(&mut self, call: &Call, input: Expr, scalar: Scalar, end: i32, unfollowed: Expr) -> Expr {
-        if !call.entry.reads_stream {
-            let names_nothing =
-                call.arguments.iter().any(|argument| argument.literal().is_some_and(|it| it.is_empty()));
-            return if names_nothing { unfollowed } else { input };
-        }
-        if self.mode != Mode::Code || self.feeds_streams() {
-            return unfollowed;
-        }
-        let flag = self.flag(Event::StreamEnded);
-        self.emit(Op::BeginAtomic);
-        let (had_ended, given) = (self.save(flag.clone().load(), Scalar::Bool), self.save(input, scalar));
-        let ends = Expr::compare(Comparison::Equal, given.clone(), Expr::constant(end));
-        self.emit(Op::Assign(flag, Expr::Or(Box::new(had_ended.clone()), Box::new(ends))));
-        self.emit(Op::EndAtomic);
-        choose(had_ended, unfollowed, given)
-    }
-
     /// Says whether it has happened.
-    fn flag(&mut self, event: Event) -> Place {
+    pub(super) fn flag(&mut self, event: Event) -> Place {
         let ty = self.model.bool();
         let id = self.flags.get(&event).copied().unwrap_or_else(|| self.variable(None, Storage::Global, 1, ty.shape()));
         self.flags.insert(event, id);

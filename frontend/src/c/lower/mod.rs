@@ -21,6 +21,7 @@ mod library_results;
 mod literals;
 mod object;
 mod specifiers;
+mod standard_input;
 mod statement;
 mod steps;
 mod symbols;

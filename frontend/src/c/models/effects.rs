@@ -247,6 +247,7 @@ fn builtin(name: &str) -> Option<Builtin> {
         "printf" => Builtin::Printf,
         "sprintf" => Builtin::Sprintf,
         "snprintf" => Builtin::Snprintf,
+        "fopen" | "fopen64" => Builtin::Fopen,
         "puts" => Builtin::Puts,
         "putchar" => Builtin::Putchar,
         "strlen" => Builtin::Strlen,

@@ -14,8 +14,6 @@ pub enum Conversion {
     ReadsCounted,
     WritesString(Option<u64>),
     WritesScalar(Width),
-    /// The same, where the text that is scanned can give it any value.
-    ScansScalar(Width),
     WritesAnything,
 }
 
@@ -84,20 +82,28 @@ pub fn scanned(mut text: &str) -> Option<Vec<Conversion>> {
             text = set.strip_prefix(']').unwrap_or(set).split_once(']')?.1;
         }
         let width = flags.parse::<u64>().ok();
-        let scalar = if width.is_some() { Conversion::WritesScalar } else { Conversion::ScansScalar };
         conversions.push(match (letter, length) {
             _ if letter == 'm' || flags.contains('$') => return None,
             _ if letter == '%' || flags.contains('*') => continue,
             ('s' | '[', "") => Conversion::WritesString(width.map(|width| width.saturating_add(1))),
             ('c', "") if width.is_some() => Conversion::WritesString(width),
             ('n', _) => Conversion::WritesScalar(Width::of_integer(length)),
-            ('c', "") => scalar(Width::Bytes(1)),
-            ('d' | 'i' | 'u' | 'o' | 'x' | 'X', _) => scalar(Width::of_integer(length)),
+            ('c', "") => Conversion::WritesScalar(Width::Bytes(1)),
+            ('d' | 'i' | 'u' | 'o' | 'x' | 'X', _) => Conversion::WritesScalar(Width::of_integer(length)),
             ('a' | 'e' | 'f' | 'g' | 'E' | 'G', "" | "l") => {
-                scalar(Width::Bytes(if length.is_empty() { 4 } else { 8 }))
+                Conversion::WritesScalar(Width::Bytes(if length.is_empty() { 4 } else { 8 }))
             }
             _ => Conversion::WritesAnything,
         });
     }
     Some(conversions)
+}
+
+/// Only numbers of any length and white space. Whatever was read before, some text gives each of them any value.
+pub fn scans_freely(text: &str) -> bool {
+    let is_number = |directive: &str| {
+        let conversion = directive.trim_end().trim_start_matches(['h', 'l', 'L', 'j', 'z', 't']);
+        matches!(conversion, "d" | "i" | "u" | "o" | "x" | "X" | "a" | "e" | "f" | "g" | "E" | "G")
+    };
+    text.trim_start().strip_prefix('%').is_some_and(|directives| directives.split('%').all(is_number))
 }

@@ -51,9 +51,9 @@ pub const CHANGING_VARIABLES: &[&str] =
 pub const ENVIRONMENT_WRITERS: &[&str] = &["setenv", "putenv", "unsetenv", "clearenv"];
 pub const ENVIRONMENT: &str = "setenv";
 
-/// The functions by which a program can decide what a stream gives.
-pub const STREAM_FEEDERS: &[&str] =
-    &["ungetc", "ungetwc", "tmpfile", "tmpfile64", "fdopen", "freopen", "popen", "dup", "dup2", "dup3"];
+/// The functions by which a program can decide what its standard input gives.
+pub const INPUT_FEEDERS: &[&str] =
+    &["ungetc", "ungetwc", "freopen", "close", "dup2", "dup3", "rewind", "fseek", "fseeko", "fsetpos"];
 
 /// What C libraries call the member of a mutex that holds its kind.
 pub const MUTEX_KIND_MEMBERS: &[&str] = &["__kind", "__m_kind"];
