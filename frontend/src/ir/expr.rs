@@ -249,6 +249,24 @@ impl Expr {
         }
     }
 
+    /// Folds a constant on the left. Both operands are 0 or 1.
+    pub(crate) fn and(left: Self, right: Self) -> Self {
+        match left.as_constant() {
+            Some(truth) if truth.is_zero() => left,
+            Some(_) => right,
+            None => Self::And(Box::new(left), Box::new(right)),
+        }
+    }
+
+    /// Folds a constant on the left. Both operands are 0 or 1.
+    pub(crate) fn or(left: Self, right: Self) -> Self {
+        match left.as_constant() {
+            Some(truth) if truth.is_zero() => right,
+            Some(_) => left,
+            None => Self::Or(Box::new(left), Box::new(right)),
+        }
+    }
+
     /// Folds constants.
     pub fn compare(comparison: Comparison, left: Self, right: Self) -> Self {
         match left.as_constant().zip(right.as_constant()) {

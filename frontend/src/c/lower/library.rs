@@ -9,7 +9,8 @@ use crate::c::models::format::{self, Conversion, UNLIMITED};
 use crate::c::models::{ENVIRONMENT, ENVIRONMENT_WRITERS};
 use crate::c::types::Type;
 use crate::ir::{
-    BinaryOp, Builtin, CheckKind, Contents, Expr, Extent, Int, LibraryCall, Op, Pointer, Region, Scalar, Shape, Storage,
+    BinaryOp, Builtin, CheckKind, Contents, Expr, Extent, Int, LibraryCall, Op, Place, Pointer, Region, Scalar, Shape,
+    Storage,
 };
 
 /// A call that is being described.
@@ -17,6 +18,8 @@ pub(super) struct Call {
     pub entry: &'static Entry,
     pub arguments: Vec<Value>,
     pub described: LibraryCall,
+    /// Where this holds, neither what the call writes nor its result is followed.
+    pub unfollowed_if: Option<Expr>,
 }
 
 /// As far as the call may go, where nothing says how far that is. Its `bounds` check stays open.
@@ -69,7 +72,7 @@ impl Lowerer<'_> {
             returns: None,
             builtin: entry.builtin,
         };
-        let mut call = Call { entry, arguments, described };
+        let mut call = Call { entry, arguments, described, unfollowed_if: None };
         entry.effects.iter().enumerate().for_each(|(index, effect)| self.describe(&mut call, index, effect));
         self.describe_hidden(&mut call);
         if name == "fprintf" && given[0].site.is_some_and(|stream| self.sources.words(stream).eq(["stdout"])) {
@@ -85,9 +88,7 @@ impl Lowerer<'_> {
         match covering {
             Some(covering) if is_idle => value.expr = covering,
             None if is_idle => {}
-            _ => {
-                self.emit(Op::Library(Box::new(LibraryCall { returns: place.zip(covering), ..call.described.clone() })))
-            }
+            _ => self.emit_library(&call, place.zip(covering))?,
         }
         self.store_pointers(&call)?;
         if !entry.is_pure {
@@ -103,6 +104,28 @@ impl Lowerer<'_> {
             _ => {}
         }
         Ok(Some(value))
+    }
+
+    fn emit_library(&mut self, call: &Call, returns: Option<(Place, Expr)>) -> Outcome {
+        let followed = LibraryCall { returns, ..call.described.clone() };
+        let Some(condition) = call.unfollowed_if.clone() else {
+            self.emit(Op::Library(Box::new(followed)));
+            return Ok(());
+        };
+        let mut unfollowed = followed.clone();
+        unfollowed.writes.iter_mut().for_each(|(_, contents)| *contents = Contents::Unknown);
+        if let Some((place, result)) = &mut unfollowed.returns {
+            *result = self.any_result(call, place.scalar);
+        }
+        let (arms, end) = ([self.body.label(), self.body.label()], self.body.label());
+        self.branch_on(condition, arms[1], arms[0]);
+        for (arm, step) in arms.into_iter().zip([followed, unfollowed]) {
+            self.body.place(arm);
+            self.emit(Op::Library(Box::new(step)));
+            self.body.jump(end);
+        }
+        self.body.place(end);
+        Ok(())
     }
 
     /// A row that serves a model goes by the name that the user called.

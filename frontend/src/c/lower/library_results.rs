@@ -70,7 +70,7 @@ impl Lowerer<'_> {
         Some(wrap(scalar, usual))
     }
 
-    fn any_result(&mut self, call: &Call, scalar: Scalar) -> Expr {
+    pub(super) fn any_result(&mut self, call: &Call, scalar: Scalar) -> Expr {
         match &call.entry.returns {
             Returns::Pointer { targets, null } if scalar == self.program.pointer => {
                 let pointers = targets.iter().map(|target| self.pointer_to(call, target));
@@ -89,7 +89,7 @@ impl Lowerer<'_> {
                 let given = &call.arguments[*argument].expr;
                 let too_low = Expr::compare(Comparison::Less, given.clone(), Expr::constant(*low));
                 let too_high = Expr::compare(Comparison::Less, Expr::constant(*high), given.clone());
-                choose(Expr::Or(Box::new(too_low), Box::new(too_high)), call.unknown(scalar), Expr::constant(0))
+                choose(Expr::or(too_low, too_high), call.unknown(scalar), Expr::constant(0))
             }
             Returns::Between { low, high, is_input } if matches!(scalar, Scalar::Int { .. }) => {
                 let greatest = Scalar::Int { bytes: scalar.size() as u8, signed: true }

@@ -13,10 +13,6 @@ use crate::ir::{Comparison, Contents, Expr, Op, Scalar};
 
 const EOF: i32 = -1;
 
-fn or(first: Expr, second: Expr) -> Expr {
-    Expr::Or(Box::new(first), Box::new(second))
-}
-
 impl Lowerer<'_> {
     /// The result of `getc`.
     pub(super) fn read_character(&mut self, call: &Call, any: Expr, unfollowed: Expr) -> Expr {
@@ -31,7 +27,7 @@ impl Lowerer<'_> {
     }
 
     /// What `scanf` stores in its numbers.
-    pub(super) fn scan_stream(&mut self, call: &Call) -> Contents {
+    pub(super) fn scan_stream(&mut self, call: &mut Call) -> Contents {
         if self.mode != Mode::Code {
             return Contents::Unknown;
         }
@@ -41,11 +37,9 @@ impl Lowerer<'_> {
             return Contents::Unknown;
         }
         self.emit(Op::BeginAtomic);
-        let was_bound = self.save(bound.load(), Scalar::Bool);
+        call.unfollowed_if = Some(self.save(bound.load(), Scalar::Bool));
         self.emit(Op::Assign(scanned, Expr::constant(1)));
         self.emit(Op::EndAtomic);
-        // A concrete search gives the execution up here, and a proof loses nothing.
-        self.emit(Op::Assume(choose(was_bound, call.unknown(Scalar::Bool), Expr::constant(1))));
         Contents::Input
     }
 
@@ -62,10 +56,10 @@ impl Lowerer<'_> {
         }
         let (bound, scanned) = (self.flag(Event::InputBound), self.flag(Event::NumberScanned));
         self.emit(Op::BeginAtomic);
-        let was_bound = self.save(or(bound.clone().load(), scanned.load()), Scalar::Bool);
+        let was_bound = self.save(Expr::or(bound.clone().load(), scanned.load()), Scalar::Bool);
         let given = self.save(any, scalar);
         let ends = Expr::compare(Comparison::Equal, given.clone(), Expr::constant(end));
-        self.emit(Op::Assign(bound.clone(), or(bound.load(), ends)));
+        self.emit(Op::Assign(bound.clone(), Expr::or(bound.load(), ends)));
         self.emit(Op::EndAtomic);
         choose(was_bound, unfollowed, given)
     }

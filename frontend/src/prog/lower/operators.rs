@@ -113,7 +113,7 @@ impl<'a> Lowerer<'a> {
             operands.push(value);
         }
         self.body.guard = outer_guard;
-        Ok(if is_and { conjunction(operands) } else { balanced(operands, &or) })
+        Ok(if is_and { conjunction(operands) } else { balanced(operands, &Expr::or) })
     }
 
     /// Where a choice is shared, all the operands around it are kept too, so that they are evaluated in order.
@@ -139,23 +139,7 @@ impl<'a> Lowerer<'a> {
 }
 
 pub fn conjunction(conditions: Vec<Expr>) -> Expr {
-    if conditions.is_empty() { Expr::constant(1) } else { balanced(conditions, &and) }
-}
-
-fn and(left: Expr, right: Expr) -> Expr {
-    match left.as_constant() {
-        Some(truth) if truth.is_zero() => left,
-        Some(_) => right,
-        None => Expr::And(Box::new(left), Box::new(right)),
-    }
-}
-
-fn or(left: Expr, right: Expr) -> Expr {
-    match left.as_constant() {
-        Some(truth) if truth.is_zero() => right,
-        Some(_) => left,
-        None => Expr::Or(Box::new(left), Box::new(right)),
-    }
+    if conditions.is_empty() { Expr::constant(1) } else { balanced(conditions, &Expr::and) }
 }
 
 /// Joins one or more items with an associative operation, in order. A few are joined from the left, as written.
