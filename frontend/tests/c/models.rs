@@ -63,10 +63,15 @@ fn null_is_an_input_only_where_it_can_really_occur() {
 
 #[test]
 fn only_a_stream_can_give_any_number() {
-    let contents = |call: &str| library_call(&program(&format!("int n; int main(void) {{ {call}; }}"))).writes[0].1;
-    assert_eq!(contents("scanf(\"%d\", &n)"), Contents::Input);
-    assert_eq!(contents("scanf(\"%2d\", &n)"), Contents::Unknown);
-    assert_eq!(contents("sscanf(\"7\", \"%d\", &n)"), Contents::Unknown);
+    let contents = |call: &str| -> Vec<_> {
+        let program = program(&format!("int n; int main(void) {{ {call}; }}"));
+        let written = |op: &Op| if let Op::Library(call) = op { Some(call.writes[0].1) } else { None };
+        steps(&program, "main").into_iter().filter_map(written).collect()
+    };
+    // One step for input that an earlier read has bound, and one for input that is free.
+    assert_eq!(contents("scanf(\"%d\", &n)"), [Contents::Unknown, Contents::Input]);
+    assert_eq!(contents("scanf(\"%2d\", &n)"), [Contents::Unknown]);
+    assert_eq!(contents("sscanf(\"7\", \"%d\", &n)"), [Contents::Unknown]);
 }
 
 #[test]
