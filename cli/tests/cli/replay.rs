@@ -16,6 +16,16 @@ fn a_report_replays_to_each_of_its_errors() {
 }
 
 #[test]
+fn an_initial_value_that_fails_ends_a_run_and_its_replay() {
+    let folder = Folder::new().with("a.prog", "var y:int = 0, x:int = 1 / y;\nthread t: begin skip; end\n");
+    assert_eq!(folder.run("analyze a.prog --format json --output r.json").status, 1);
+    for options in ["", "--replay r.json"] {
+        let run = folder.run(&format!("run a.prog {options}"));
+        assert!(run.status == 1 && run.stderr.contains("division violated"), "{}", run.stderr);
+    }
+}
+
+#[test]
 fn a_schedule_that_does_not_fit_is_refused() {
     let folder = Folder::new().with("a.prog", BROKEN).with("mended.prog", BROKEN.replace("1000", "x + 1"));
     let folder = folder.with("moved.prog", format!("\n{BROKEN}"));

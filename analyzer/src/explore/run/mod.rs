@@ -69,7 +69,7 @@ pub fn run(program: &Program, seed: u64, steps: u64, print: &mut dyn FnMut(&[u8]
     (machine.choices.random, machine.output) = (Some(Random(!seed)), Some(Vec::new()));
     machine.seeded = Some(Seeded::default());
     let mut runner = Runner { machine, names: DisplayNames::default(), faults: Vec::new(), print };
-    let ending = if runner.start(&mut random) { runner.run(&mut random, steps) } else { Ending::Assumed };
+    let ending = runner.start(&mut random).unwrap_or_else(|| runner.run(&mut random, steps));
     Run { faults: runner.faults, ending }
 }
 
@@ -116,17 +116,26 @@ impl Runner<'_, '_> {
     }
 
     /// Looks for an initial state. Inputs stay lazy until one is found, so that `initial` is solved and not guessed.
-    fn start(&mut self, random: &mut Random) -> bool {
-        let blank = self.machine.store.mark();
-        let is_started = (0..1000).any(|_| {
+    /// Gives the ending if there is none to run from.
+    fn start(&mut self, random: &mut Random) -> Option<Ending> {
+        let (blank, mut ending) = (self.machine.store.mark(), Some(Ending::Assumed));
+        for _ in 0..1000 {
             self.machine.store.undo(blank);
             self.machine.choices.rewind_to(&[]);
-            self.machine.start().is_ok()
-        });
+            ending = match self.machine.start() {
+                Ok(()) => None,
+                Err(Halt::Failed(check)) => {
+                    self.fail(check);
+                    Some(Ending::Faulted)
+                }
+                Err(_) => continue,
+            };
+            break;
+        }
         self.machine.inputs = Inputs::Drawn(Random(random.below(usize::MAX) as u64));
         self.names.name_first_threads(&self.machine);
         self.flush(true);
-        is_started
+        ending
     }
 
     fn run(&mut self, random: &mut Random, steps: u64) -> Ending {

@@ -174,6 +174,9 @@ impl Replayer<'_, '_> {
     fn play_schedule(&mut self) -> Result<(), Misfit> {
         let schedule = self.schedule;
         self.player.play(&mut self.runner.machine, MoveKind::Start, self.blank).map_err(|_| Misfit { step: None })?;
+        if !self.player.checks(&self.runner.machine).is_empty() {
+            return if schedule.steps.is_empty() { Ok(()) } else { Err(Misfit { step: None }) };
+        }
         self.runner.names.name_first_threads(&self.runner.machine);
         self.pass_markers(Tid(0));
         self.play_words(None, &schedule.start_choices).map_err(|_| Misfit { step: None })?;

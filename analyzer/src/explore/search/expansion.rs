@@ -12,7 +12,7 @@ use crate::explore::search::packing::Packer;
 use crate::explore::search::{Settings, StateId, VisitedStates};
 use crate::explore::{OpenGoals, WorkSlice};
 use crate::interp::execution::enabledness::{Enabledness, ThreadStatus};
-use crate::interp::execution::trace::{MoveKind, Objective, TraceMove};
+use crate::interp::execution::trace::{MoveKind, Objective, Trace, TraceMove};
 use crate::interp::execution::tracking::Tracking;
 use crate::interp::log::Incompleteness;
 use crate::interp::machine::{ByteAccess, Machine};
@@ -145,9 +145,14 @@ impl Expansion {
             if result.is_ok() {
                 self.push(context, MoveKind::Start);
             }
-            // No schedule shows an error in an initial value, because each begins at an initial state.
-            let failures: Vec<_> = context.machine.failures(result).collect();
-            context.machine.log.unchecked.extend(failures);
+            for check in context.machine.failures(result).collect::<Vec<_>>() {
+                context.machine.log.unchecked.insert(check);
+                if context.open.wants(Objective::Check(check)) {
+                    let moves = vec![TraceMove { kind: MoveKind::Start, script: context.machine.choices.script() }];
+                    let trace = Trace { moves, breadth: context.settings.breadth, loop_start: None };
+                    context.open.candidates.push((Objective::Check(check), trace));
+                }
+            }
             if !context.next_way(&mut tried) {
                 break;
             }

@@ -99,7 +99,14 @@ impl Player {
     /// Plays one move. `blank` is the mark of the blank state.
     pub fn play(&mut self, machine: &mut Machine, kind: MoveKind, blank: Mark) -> StepResult<()> {
         match kind {
-            MoveKind::Start => machine.start()?,
+            MoveKind::Start => match machine.start() {
+                // An error in an initial value ends the execution before it has a thread.
+                Err(Halt::Failed(check)) => {
+                    self.shown.push(check);
+                    return Ok(());
+                }
+                result => result?,
+            },
             MoveKind::Run(thread, steps) => {
                 return (0..steps).try_for_each(|_| self.step(machine, thread, blank));
             }

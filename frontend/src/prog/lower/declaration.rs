@@ -30,12 +30,18 @@ impl<'a> Lowerer<'a> {
                 Declaration::Initial(_) | Declaration::Property { .. } => {}
             }
         }
+        let mut conditions = Vec::new();
         for declaration in declarations {
             if let Declaration::Initial(condition) = declaration {
-                constraints.push(self.in_setting(Setting::Start, |this| this.typed(condition, Type::Bool))?);
+                conditions.push(self.in_setting(Setting::Start, |this| this.typed(condition, Type::Bool))?);
             }
         }
-        self.program.initial = conjunction(constraints);
+        // An initial value does not fail in a state that `initial` rules out.
+        let mut guards = Vec::new();
+        if constraints.iter().any(may_fail) {
+            conditions.iter().for_each(|condition| add_guards(condition, &mut guards));
+        }
+        self.program.initial = conjunction([guards, constraints, conditions].concat());
 
         let refuse = |cause: String| Err(InputError::in_file(self.source.path, cause));
         if self.threads.is_empty() {
@@ -189,5 +195,20 @@ impl<'a> Lowerer<'a> {
             Ok(size) if (1..=limit).contains(&size) => Ok(size),
             _ => self.error(expression.text, format!("{what} must be from 1 to the limit of {limit}, not {value}")),
         }
+    }
+}
+
+fn may_fail(expr: &Expr) -> bool {
+    let mut found = false;
+    expr.walk(&mut |part| found |= matches!(part, Expr::Within { .. } | Expr::NonZero(..)));
+    found
+}
+
+/// Adds the conjuncts of a condition that cannot fail.
+fn add_guards(condition: &Expr, guards: &mut Vec<Expr>) {
+    match condition {
+        Expr::And(left, right) => [left, right].into_iter().for_each(|part| add_guards(part, guards)),
+        _ if may_fail(condition) => {}
+        _ => guards.push(condition.clone()),
     }
 }
