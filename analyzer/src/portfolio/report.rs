@@ -48,6 +48,7 @@ impl Results<'_> {
         findings.extend(self.deadlock_findings(hidings.first(), stopped));
         let mut shared = Vec::new();
         if self.kinds.contains(&CheckKind::Race) && self.program.forbids_data_races() {
+            self.restore_later_races();
             let races;
             (races, shared) = self.race_findings(hidings.iter().find(|hiding| hiding.hides_races), stopped);
             findings.extend(races);

@@ -25,6 +25,10 @@ pub struct Results<'p> {
     pub(super) races: BTreeMap<AccessPair, (Race, Engine)>,
     /// The engine that last narrowed `races`, once no pair outside them can race.
     pub(super) races_cleared_by: Option<Engine>,
+    /// With weak orders, the pairs that a relational engine has cleared only of being a first race.
+    later_races: BTreeMap<AccessPair, (Race, Engine)>,
+    /// Whether it has done so for pairs that are not listed yet.
+    are_later_races_unlisted: bool,
     /// What the threads share, and whether no access outside the suspects of these can race.
     pub(super) locations: Vec<Location>,
     pub(super) are_locations_complete: bool,
@@ -95,6 +99,8 @@ impl<'p> Results<'p> {
             lock_order: None,
             races: BTreeMap::new(),
             races_cleared_by: None,
+            later_races: BTreeMap::new(),
+            are_later_races_unlisted: false,
             locations: Vec::new(),
             are_locations_complete: false,
             set_aside: BTreeSet::new(),
@@ -187,6 +193,11 @@ impl<'p> Results<'p> {
     }
 
     pub fn record_attempt(&mut self, attempt: Attempt, mut outcome: Outcome) {
+        if self.program.atomics.is_weak() && outcome.races_are_complete {
+            let cleared = self.races.iter().filter(|(pair, _)| !outcome.races.contains_key(pair));
+            self.later_races.extend(cleared.map(|(pair, race)| (*pair, race.clone())));
+            self.are_later_races_unlisted |= self.races_cleared_by.is_none();
+        }
         // The pair engine describes no invariants, and so leaves the wish for them as it is.
         if attempt.precision.relates_pairs {
             return self.record(attempt.engine, outcome);
@@ -202,6 +213,18 @@ impl<'p> Results<'p> {
         let is_interval_by_default = !self.has_named_domain && attempt.precision.domain == DomainKind::Interval;
         self.needs_better_invariants &= is_interval_by_default || !attempt.precision.keeps_guards;
         self.record(attempt.engine, outcome);
+    }
+
+    /// Takes back what holds only if nothing races, unless that is proved. A read that races may see a write which does
+    /// not happen before it, and the [cover](crate::absint::weak) misses the races that this leads to.
+    pub(super) fn restore_later_races(&mut self) {
+        if self.races.is_empty() {
+            return;
+        }
+        for (pair, race) in std::mem::take(&mut self.later_races) {
+            self.races.entry(pair).or_insert(race);
+        }
+        self.races_cleared_by.take_if(|_| self.are_later_races_unlisted);
     }
 
     /// Gives up on what would only round the report off.
@@ -250,7 +273,11 @@ impl<'p> Results<'p> {
 
     fn record_locations(&mut self, locations: Vec<Location>, are_complete: bool) {
         if locations.iter().all(|location| location.pairs.is_some()) {
-            let races = locations.iter().rev().flat_map(Location::races).collect();
+            let races: BTreeMap<_, _> = locations.iter().rev().flat_map(Location::races).collect();
+            if are_complete && std::mem::take(&mut self.are_later_races_unlisted) {
+                let cleared = races.iter().filter(|(pair, _)| !self.races.contains_key(pair));
+                self.later_races.extend(cleared.map(|(pair, race)| (*pair, (race.clone(), Engine::Modular))));
+            }
             self.record_races(Engine::Modular, races, are_complete);
         }
         (self.locations, self.are_locations_complete) = (locations, are_complete);

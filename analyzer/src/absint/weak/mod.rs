@@ -31,7 +31,8 @@
 //! order. No order need extend both, so in a program with such a plan `seq_cst` counts as acquire and release.
 //!
 //! Nothing above depends on the absence of races between plain accesses, which interleave in the cover as in the
-//! original. So a proof also holds where races are left out.
+//! original. So a proof also holds where races are left out. But a plain read that races may see a write which was not
+//! kept, and lead to further races. So the pairs that the engines clear on a cover count only once they have cleared all.
 
 mod explain;
 mod ghosts;
