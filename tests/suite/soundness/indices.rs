@@ -21,7 +21,7 @@ typedef unsigned long pthread_t; typedef struct { long bytes[5]; } pthread_mutex
 void *malloc(unsigned long), reach_error(void);
 int pthread_create(), pthread_join(), pthread_mutex_lock(), pthread_mutex_unlock(), __VERIFIER_nondet_int(void);
 struct job { int id, low, high; pthread_t thread; } jobs[4];
-pthread_t handles[4]; pthread_mutex_t m, locks[8]; int threads, size, next, a[32];";
+pthread_t handles[4]; pthread_mutex_t m, locks[8]; int threads, size, next, a[32]; unsigned mask;";
 
 #[test]
 fn random_indices() {
@@ -60,7 +60,7 @@ fn write(out: &mut Writer) {
     DECLARATIONS.lines().for_each(|line| out.line(line));
     out.open("void *work(void *argument) {");
     out.line("struct job *job = argument; int id = job->id, i, j;");
-    let part = out.pick(&[slice, slice, claim, claim, ordered_locks, hand_over_hand]);
+    let part = out.pick(&[slice, slice, claim, claim, slot, slot, ordered_locks, hand_over_hand]);
     part(out);
     out.line("return 0;");
     out.close("}");
@@ -136,6 +136,28 @@ fn claim(out: &mut Writer) {
     let less = slip(out, "<", &["<="]);
     let back = slip(out, "", &["__atomic_fetch_sub(&next, 1, 5); break;", "__atomic_store_n(&next, j, 5); break;"]);
     out.line(format!("for (;;) {{ {take} if (j >= size) break; for (i = j; i {less} j + {step}; i++) {USE} {back} }}"));
+}
+
+/// Takes a slot whose bit in the mask is clear, uses it, and gives it back.
+fn slot(out: &mut Writer) {
+    let bit = slip(out, "(1u << i)", &["(1u << i / 2)", "(2u << i)", "(unsigned char)(1u << (i + 7))"]);
+    let (take, give) = if out.chance(50) {
+        let gap = slip(out, "", &["pthread_mutex_unlock(&m); pthread_mutex_lock(&m);"]);
+        let search = out.pick(&["i = __builtin_ctz(~mask);", "for (i = 0; i < 2 && mask >> i & 1; i++);"]);
+        let take =
+            format!("pthread_mutex_lock(&m); {search} {gap} if (i < 2) mask |= {bit}; pthread_mutex_unlock(&m);");
+        (take, "pthread_mutex_lock(&m); mask &= ~@; pthread_mutex_unlock(&m);".to_owned())
+    } else {
+        let (acquire, release) = (slip(out, "2", &["0"]), slip(out, "3", &["0"]));
+        let found = format!("__atomic_fetch_or(&mask, {bit}, {acquire}) & {}", slip(out, "1u << i", &["2u << i"]));
+        (
+            format!("for (i = 0; i < 2; i++) if (!({found})) break;"),
+            format!("__atomic_fetch_and(&mask, ~@, {release});"),
+        )
+    };
+    let give = give.replace('@', slip(out, "(1u << i)", &["(1u << (1 - i))", "(3u << i)", "(1u << id)", "~0u"]));
+    let after = slip(out, "", &["a[i] = 0;", "@"]).replace('@', &give);
+    out.line(format!("{take} if (i < 2) {{ {USE} {give} {after} }}"));
 }
 
 fn ordered_locks(out: &mut Writer) {
