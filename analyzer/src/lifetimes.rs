@@ -49,7 +49,9 @@ pub struct Ending {
     pub claim: String,
     /// Any one of these proves it.
     pub proofs: Vec<Arc<Proviso>>,
-    /// Why it is open if none does.
+    /// Whether an exhaustive search that meets no error proves it too.
+    pub is_searched: bool,
+    /// Why it is open if nothing does.
     pub doubt: UnknownReason,
 }
 

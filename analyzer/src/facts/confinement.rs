@@ -133,7 +133,9 @@ impl<'c> Confinement<'c> {
     /// The instance that made the object, and those that it is a copy for, from the inside out.
     fn makers(&self, object: PointeeId) -> impl Iterator<Item = InstanceId> {
         let maker = match self.pointers.pointees.kinds[object] {
-            Pointee::Local(instance, _) | Pointee::Heap((instance, _)) => Some(instance),
+            Pointee::Local(instance, _) | Pointee::Heap((instance, _)) | Pointee::Opened((instance, _)) => {
+                Some(instance)
+            }
             _ => None,
         };
         std::iter::successors(maker, |instance| self.pointers.instances[*instance].caller.map(|(caller, _)| caller))

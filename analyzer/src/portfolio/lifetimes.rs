@@ -2,7 +2,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use batman_frontend::ir::{Assumption, CheckKind, Program, Span};
+use batman_frontend::ir::{Assumption, CheckKind, Marker, Program, Span};
 
 use super::left_out::Hiding;
 use super::results::Results;
@@ -22,6 +22,8 @@ pub struct Lifetimes {
     premises: BTreeSet<Premise>,
     /// Whether an exhaustive search has met no error.
     is_searched_out: bool,
+    /// Whether such a search follows every life that the program may end.
+    are_all_searched: bool,
 }
 
 impl Lifetimes {
@@ -32,7 +34,17 @@ impl Lifetimes {
             Some(kinds) if kinds.contains(&CheckKind::Lifetime) => Interest::Named,
             Some(_) => Interest::None,
         };
-        Self { interest, endings: None, obstacle: None, premises: BTreeSet::new(), is_searched_out: false }
+        let mut ops = program.functions.values().flat_map(|function| function.nodes.values()).map(|node| &node.op);
+        let are_all_searched = program.extra_arguments.is_empty()
+            && !ops.any(|op| matches!(op.marker(), Some((Marker::Close | Marker::Reclaim, _))));
+        Self {
+            interest,
+            endings: None,
+            obstacle: None,
+            premises: BTreeSet::new(),
+            is_searched_out: false,
+            are_all_searched,
+        }
     }
 }
 
@@ -65,12 +77,14 @@ impl Results<'_> {
         self.lifetimes.interest != Interest::None && !self.are_lifetimes_proved()
     }
 
-    fn is_safe(&self, ending: &Ending) -> bool {
+    fn has_argument(&self, ending: &Ending) -> bool {
         ending.proofs.iter().any(|proviso| proviso.is_subset(&self.lifetimes.premises))
     }
 
     fn open_endings(&self) -> impl Iterator<Item = &Ending> {
-        self.lifetimes.endings.iter().flatten().filter(|ending| !self.is_safe(ending))
+        let is_safe =
+            |ending: &Ending| self.lifetimes.is_searched_out && ending.is_searched || self.has_argument(ending);
+        self.lifetimes.endings.iter().flatten().filter(move |ending| !is_safe(ending))
     }
 
     fn lifetime_errors(&self) -> impl Iterator<Item = &Finding> {
@@ -78,11 +92,11 @@ impl Results<'_> {
     }
 
     fn are_lifetimes_proved(&self) -> bool {
-        (self.lifetimes.is_searched_out || self.are_endings_safe()) && self.lifetime_errors().next().is_none()
-    }
-
-    fn are_endings_safe(&self) -> bool {
-        self.lifetimes.endings.is_some() && self.open_endings().next().is_none()
+        let are_safe = match self.lifetimes.endings {
+            Some(_) => self.open_endings().next().is_none(),
+            None => self.lifetimes.is_searched_out && self.lifetimes.are_all_searched,
+        };
+        are_safe && self.lifetime_errors().next().is_none()
     }
 
     pub(super) fn has_named_lifetime_proof(&self) -> bool {
@@ -114,7 +128,9 @@ impl Results<'_> {
         };
         if self.are_lifetimes_proved() {
             assumptions.retain(|assumption| assumption.text != Program::LIFETIME_ASSUMPTION);
-            let engine = Some(if self.are_endings_safe() { Engine::Modular } else { Engine::Explore });
+            let needs_no_search =
+                endings.as_ref().is_some_and(|all| all.iter().all(|ending| self.has_argument(ending)));
+            let engine = Some(if needs_no_search { Engine::Modular } else { Engine::Explore });
             let mut proof = Finding { engine, ..finding(Status::Proved, None, CLAIM) };
             hiding.iter().for_each(|hiding| hiding.retract(&mut proof));
             return vec![proof];

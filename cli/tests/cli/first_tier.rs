@@ -29,6 +29,21 @@ fn a_returned_number_is_an_address() {
 }
 
 #[test]
+fn a_number_that_is_read_as_a_pointer_is_an_address() {
+    for read in [
+        "union { long number; int *pointer; } both = {0x20001000}; return both.pointer;",
+        "long number = 0x20001000 + 4 * level; int *pointer; memcpy(&pointer, &number, 8); return pointer;",
+        "long number = 0x20001000; return *(int **)&number;",
+    ] {
+        assert_open(&format!(
+            "static int *port(void) {{ {read} }}
+             static void *send(void *arg) {{ *port() = 1; return arg; }}
+             int main(void) {{ pthread_create(&t, 0, send, 0); return *port(); }}"
+        ));
+    }
+}
+
+#[test]
 fn an_address_survives_a_float_and_a_fill() {
     let start = "int main(void) { pthread_create(&t, 0, raise_level, 0); int *p = &level, *q;";
     assert_open(&format!("{start} double d = (long)p; return *(int *)(long)d; }}"));

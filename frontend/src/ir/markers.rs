@@ -56,6 +56,16 @@ pub enum Marker {
     EnterHandler,
     /// A memory fence: see [`Op::fence`].
     Fence,
+    /// Returns a pointer to a new object in the library's memory, such as a stream.
+    Open,
+    /// Ends the life of such an object.
+    Close,
+    /// Uses such an object, in a call that has no `null` check for it.
+    Use,
+    /// Stands for a call that prints from the `va_list` at its argument, and has no step of its own.
+    Print,
+    /// Ends the life of some of the library's memory, at its argument.
+    Reclaim,
 }
 
 impl Marker {
@@ -73,6 +83,11 @@ impl Marker {
             "__pick_nothing" => Some(Self::PickNothing),
             "__enter_handler" => Some(Self::EnterHandler),
             "__bookkeeping" => Some(Self::Bookkeeping),
+            "__open_object" => Some(Self::Open),
+            "__close_object" => Some(Self::Close),
+            "__use_object" => Some(Self::Use),
+            "__print_list" => Some(Self::Print),
+            "__reclaim" => Some(Self::Reclaim),
             Self::FENCE => Some(Self::Fence),
             _ => None,
         }

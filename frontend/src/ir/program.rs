@@ -33,6 +33,8 @@ pub struct Program {
     pub command_line: Option<CommandLine>,
     /// The accesses to a `volatile sig_atomic_t`, which race with nothing when a signal handler makes them.
     pub signal_flag_accesses: BTreeSet<AccessId>,
+    /// The parameters that point to the arguments for a `...`. Those are in the caller's memory, and yet end with the call.
+    pub extra_arguments: BTreeSet<VariableId>,
     pub atomics: Atomics,
     pub outside: Outside,
     pub expansions: Expansions,
@@ -96,6 +98,7 @@ impl Program {
             usual_world: None,
             command_line: None,
             signal_flag_accesses: BTreeSet::new(),
+            extra_arguments: BTreeSet::new(),
             atomics: Atomics::default(),
             outside: Outside::default(),
             expansions: Expansions::default(),

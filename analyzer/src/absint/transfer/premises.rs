@@ -15,7 +15,7 @@ impl Transfer<'_> {
             return;
         }
         let freed = graph.node(self.program, point).op.deallocation();
-        let is_wild = freed.is_some_and(|(pointer, _)| self.may_be_wild(&state.values, &pointer.value));
+        let is_wild = freed.is_some_and(|(pointer, _)| self.may_be_wild(&state.values, pointer));
         let Some(log) = &mut self.log else { return };
         log.wild_frees.extend(is_wild.then_some(site));
         for (thread, dims) in layout.threads.iter() {

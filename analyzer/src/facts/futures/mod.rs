@@ -69,7 +69,7 @@ impl Uses {
                 room = room.checked_sub(printed.len())?;
                 let printed = printed.iter().filter_map(|object| by_object.get(object)).flatten();
                 used.extend(printed.filter(|it| matches!(mortals[**it], Mortal::Memory(_))).map(|it| (node, *it)));
-                for reference in Reference::all_of(&at.op) {
+                for reference in Reference::all_of(pointers.syntax.program, &at.op) {
                     if matches!(reference, Reference::Place(place) if pointers.syntax.register_of(place).is_some()) {
                         continue;
                     }
@@ -79,7 +79,8 @@ impl Uses {
                         let is_used = |mortal: &&MortalId| match mortals[**mortal] {
                             Mortal::Memory(_) => reference.pointer().is_some(),
                             Mortal::Synchronizer(_, own) => {
-                                !matches!(reference, Reference::Region(_)) && own.subtract(offsets).contains(0)
+                                !matches!(reference, Reference::Region(_) | Reference::Handle(_))
+                                    && own.subtract(offsets).contains(0)
                             }
                         };
                         used.extend(by_object.get(&object).into_iter().flatten().filter(is_used).map(|it| (node, *it)));

@@ -1,9 +1,9 @@
 //! The pointers through which a step uses memory.
 
-use batman_frontend::ir::{Base, Expr, Function, Marker, NodeId, Op, Place, Region, Use};
+use batman_frontend::ir::{Base, Expr, Function, Marker, NodeId, Op, Place, Program, Region, Use};
 use rustc_hash::FxHashSet;
 
-use crate::facts::pointers::{InstanceId, PointeeId, Pointers};
+use crate::facts::pointers::{InstanceId, Pointee, PointeeId, Pointers};
 use crate::facts::unshared::spots::{Locator, Spots};
 use crate::graph::reach::reachable;
 
@@ -13,12 +13,14 @@ pub enum Reference<'a> {
     Region(&'a Region),
     /// The address of a lock or a wait queue.
     Synchronizer(&'a Expr),
+    /// A stream or the like, whose bytes only the library touches.
+    Handle(&'a Expr),
 }
 
 impl<'a> Reference<'a> {
     /// All those of a step. What it frees, initialises or destroys is among its regions.
-    pub fn all_of(op: &'a Op) -> Vec<Self> {
-        let mut all = Vec::new();
+    pub fn all_of(program: &Program, op: &'a Op) -> Vec<Self> {
+        let mut all = Vec::from_iter(program.handle(op).map(Self::Handle));
         op.walk(&mut |expr| {
             if let Expr::Load(place) = expr {
                 all.push(Self::Place(place));
@@ -42,7 +44,7 @@ impl<'a> Reference<'a> {
             Self::Place(Place { base: Base::Variable(_), .. }) => return None,
             Self::Place(Place { base: Base::Pointer(pointer), .. }) => &pointer.value,
             Self::Region(region) => &region.start.value,
-            Self::Synchronizer(address) => address,
+            Self::Synchronizer(address) | Self::Handle(address) => address,
         };
         if matches!(pointer, Expr::Address(_)) { None } else { Some(pointer) }
     }
@@ -53,8 +55,15 @@ impl<'a> Reference<'a> {
             Self::Place(place) => locator.of_place(place),
             Self::Region(region) => locator.of_pointer(&region.start.value),
             Self::Synchronizer(address) => locator.of_pointer(address),
+            Self::Handle(handle) => handles(pointers, locator.of_pointer(handle)),
         }
     }
+}
+
+/// The targets of a handle. In the library's memory there are only the standard streams, which live for ever.
+pub fn handles(pointers: &Pointers, mut spots: Spots) -> Spots {
+    spots.retain(|(object, _)| pointers.pointees.kinds[*object] != Pointee::LibraryOwned);
+    spots
 }
 
 /// The objects that the step may print from a `va_list`, and the memory of that list.

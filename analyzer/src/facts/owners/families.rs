@@ -28,7 +28,8 @@ impl<'f> Families<'f> {
         for (holder, slots) in pointers.contents.iter() {
             for (bytes, set) in slots {
                 let is_followed = |held: &PointeeId| {
-                    matches!(pointers.pointees.kinds[*held], Pointee::Heap(_)) && !confinement.is_vague[*held]
+                    matches!(pointers.pointees.kinds[*held], Pointee::Heap(_) | Pointee::Opened(_))
+                        && !confinement.is_vague[*held]
                 };
                 pointers.sets.pointees(*set).filter(is_followed).for_each(|it| cells[it].push((holder, *bytes, *set)));
             }
@@ -37,9 +38,13 @@ impl<'f> Families<'f> {
     }
 
     fn can_be_node(&self, object: PointeeId) -> bool {
-        let Pointee::Heap(step) = self.pointers.pointees.kinds[object] else { return false };
-        let allocation = self.pointers.syntax.program.allocation(self.pointers.node(step));
-        allocation == Some(Allocation::Heap) && !self.confinement.is_vague[object]
+        let has_owner = match self.pointers.pointees.kinds[object] {
+            Pointee::Heap(step) => {
+                self.pointers.syntax.program.allocation(self.pointers.node(step)) == Some(Allocation::Heap)
+            }
+            kind => matches!(kind, Pointee::Opened(_)),
+        };
+        has_owner && !self.confinement.is_vague[object]
     }
 
     /// The family of an object, if all its cells can be followed. The open objects that share a cell with a node are

@@ -188,10 +188,7 @@ fn borrowers(family: &Family, pointers: &Pointers) -> FxHashSet<SpawnId> {
     };
     let nodes = |instance: InstanceId| &pointers.syntax.program.functions[pointers.instances[instance].function].nodes;
     let frees = |instance: &InstanceId| {
-        nodes(*instance)
-            .values()
-            .filter_map(|node| node.op.deallocation())
-            .any(|(it, _)| has_node(*instance, &it.value))
+        nodes(*instance).values().filter_map(|node| node.op.deallocation()).any(|(it, _)| has_node(*instance, it))
     };
     let started = |instance: InstanceId| {
         let steps = nodes(instance).ids().map(move |node| (instance, node));

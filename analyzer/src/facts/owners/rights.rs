@@ -2,11 +2,12 @@
 
 use std::collections::BTreeMap;
 
-use batman_frontend::ir::{Allocation, Contents, Op};
+use batman_frontend::ir::{Allocation, Contents, Expr, Op};
 
 use super::heap::{Heap, Object, Right, Symbol, Value};
 use super::{Attempt, Group, Halt};
 use crate::facts::pointers::{Pointee, PointeeId, StepId};
+use crate::facts::unshared::spots::Locator;
 
 impl Heap {
     /// Checks an access at this address.
@@ -158,10 +159,16 @@ impl Attempt<'_> {
         heap.require_sole(node)
     }
 
-    pub fn free(&mut self, heap: &mut Heap, step: StepId, pointer: Value, allocation: Allocation) -> Result<(), Halt> {
+    pub fn free(&mut self, heap: &mut Heap, step: StepId, pointer: &Expr, allocation: Allocation) -> Result<(), Halt> {
+        let takes = |node| {
+            allocation == if self.pointers.pointees.is_opened(node) { Allocation::Handle } else { Allocation::Heap }
+        };
+        let spots = Locator::new(self.pointers, step.0).of_pointer(pointer);
+        let takes_all = spots.iter().all(|(object, _)| !self.family.nodes.contains(object) || takes(*object));
+        let pointer = self.value(heap, pointer)?;
         *self.demands.is_written.entry(step).or_insert(true) &= heap.is_written(pointer);
         let Value::Node(node, offset) = pointer else { return Ok(()) };
-        if offset != Some(0) || allocation != Allocation::Heap {
+        if offset != Some(0) || !takes_all {
             return Err(Halt::Doubt("what is freed may not be the start of a block"));
         }
         self.reclaim(heap, step, node)?;

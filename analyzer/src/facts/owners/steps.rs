@@ -105,7 +105,7 @@ impl Attempt<'_> {
         let mut stored = None;
         op.uses(&mut |operand| stored = if let Use::Store(it) = operand { Some(it) } else { stored });
         let mut dereferenced: Vec<&Pointer> = Vec::new();
-        for reference in Reference::all_of(op) {
+        for reference in Reference::all_of(self.pointers.syntax.program, op) {
             match reference {
                 Reference::Place(place) if self.pointers.syntax.register_of(place).is_some() => {}
                 Reference::Place(place) => {
@@ -129,6 +129,10 @@ impl Attempt<'_> {
                     if matches!(region.extent, Extent::String) && !region.is_optional {
                         dereferenced.push(&region.start);
                     }
+                }
+                Reference::Handle(handle) => {
+                    let handle = self.value(heap, handle)?;
+                    heap.require_usable(handle)?;
                 }
                 Reference::Synchronizer(address) => {
                     let address = self.value(heap, address)?;
@@ -188,6 +192,14 @@ impl Attempt<'_> {
                     Value::Node(heap.add(Object { is_present: true, is_counted, count, ..Object::default() }), Some(0))
                 });
                 next.extend(self.finish(heap, Some(result), value)?);
+            }
+            Op::Library(call) if node.op.opens() => {
+                let object = self.pointers.pointees.id(Pointee::Opened(step));
+                let value = match object.filter(|it| self.family.nodes.contains(it)) {
+                    Some(_) => Value::Node(heap.add(Object { is_present: true, ..Object::default() }), Some(0)),
+                    None => Value::Plain,
+                };
+                next.extend(self.finish(heap, call.returns.as_ref().map(|(place, _)| place), value)?);
             }
             Op::Library(_) => self.call_library(heap, step, next)?,
             Op::Call { arguments, result, .. } => self.call(heap, step, arguments, result.as_ref(), next)?,
@@ -258,7 +270,6 @@ impl Attempt<'_> {
         let (op, program) = (&self.pointers.node(step).op, self.pointers.syntax.program);
         let Op::Library(call) = op else { unreachable!("the step calls the library") };
         if let Some((pointer, allocation)) = op.deallocation() {
-            let pointer = self.value(&mut heap, &pointer.value)?;
             self.free(&mut heap, step, pointer, allocation)?;
         }
         self.require_printable(&heap, &printed(self.pointers, step.0, op))?;

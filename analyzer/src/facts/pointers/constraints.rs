@@ -130,7 +130,7 @@ impl Builder<'_, '_> {
             if matches!(scalar, Scalar::Int { .. }) && value.as_constant().is_none() {
                 self.scan(&Op::Assign(Place::of(id, *scalar), value.clone()));
             }
-            if let Some(value) = self.value_as(value, *scalar) {
+            if let Some(value) = self.stored(value, *scalar) {
                 self.store(&Place { offset: Expr::constant(*offset), ..Place::of(id, *scalar) }, Some(value));
             }
         }
@@ -160,9 +160,20 @@ impl Builder<'_, '_> {
         let program = self.solver.syntax.program;
         let parameters = &program.functions[self.solver.found.instances[callee].function].parameters;
         for (argument, parameter) in arguments.iter().zip(parameters) {
-            let value = self.value_as(argument, scalar_of(program, *parameter));
+            let value = self.stored(argument, scalar_of(program, *parameter));
             self.solver.at(callee).store_parameter(*parameter, value);
         }
+    }
+
+    /// What a variable of this type holds when it is given the value.
+    fn stored(&mut self, value: &Expr, scalar: Scalar) -> Option<VertexId> {
+        if matches!(scalar, Scalar::Int { .. }) { self.value_or_number(value) } else { self.value_as(value, scalar) }
+    }
+
+    fn value_or_number(&mut self, expr: &Expr) -> Option<VertexId> {
+        let number = self.solver.syntax.has_number(expr).then(|| self.start_of(Pointee::Number));
+        let value = self.value(expr);
+        self.either(value, number)
     }
 
     fn expose(&mut self, value: Option<VertexId>) {
@@ -188,6 +199,10 @@ impl Builder<'_, '_> {
             Expr::Load(place) if self.solver.syntax.register_of(place).is_none() => {
                 let address = self.address(place);
                 self.solver.found.accessed.extend(address);
+                if let (Some(address), Scalar::Pointer { .. }) = (address, place.scalar) {
+                    let value = self.load(address, place.scalar.size() as i64);
+                    self.solver.pointer_reads.insert((address, value));
+                }
             }
             _ => {
                 if let Some(pointer) = converted(expr).filter(|_| !compared.iter().any(|it| std::ptr::eq(*it, expr))) {
@@ -201,9 +216,13 @@ impl Builder<'_, '_> {
     fn step(&mut self, node: NodeId, op: &Op) {
         let step = (self.instance, node);
         self.scan(op);
+        if let Some(handle) = self.solver.syntax.program.handle(op) {
+            let handle = self.pointer(handle);
+            self.solver.found.accessed.extend(handle);
+        }
         match op {
             Op::Assign(place, value) => {
-                let value = self.value_as(value, place.scalar);
+                let value = self.stored(value, place.scalar);
                 self.store(place, value);
             }
             Op::Call { callee, .. } | Op::Spawn { function: callee, .. } => {
@@ -211,7 +230,7 @@ impl Builder<'_, '_> {
             }
             Op::Return(Some(value)) => {
                 let result = self.solver.found.results[self.instance];
-                self.value(value).into_iter().for_each(|value| self.solver.include(value, result));
+                self.value_or_number(value).into_iter().for_each(|value| self.solver.include(value, result));
             }
             Op::EndThread(value) => {
                 self.value(value).into_iter().for_each(|value| self.solver.include(value, self.solver.exit_values));
@@ -244,7 +263,7 @@ impl Builder<'_, '_> {
                     self.solver.constrain(start, Constraint::Store { from, length: self.solver.syntax.length(to) });
                 }
             }
-            Op::Library(call) => self.call_library(op, call),
+            Op::Library(call) => self.call_library(step, call),
             Op::CallUnknown { name, arguments, result, .. } => {
                 self.call_cluster(Cluster::Outside, arguments, result.as_ref());
                 let outside = &self.solver.syntax.program.outside;
@@ -268,7 +287,8 @@ impl Builder<'_, '_> {
 
     /// The library may send out the bytes that it reads and the numbers that it is given, and write what comes back.
     /// Text is never a pointer.
-    fn call_library(&mut self, op: &Op, call: &LibraryCall) {
+    fn call_library(&mut self, step: StepId, call: &LibraryCall) {
+        let op = &self.solver.node(step).op;
         if let Some((marker, arguments)) = op.marker() {
             if let (Marker::Detach, [handle]) = (marker, arguments) {
                 let handle = self.value(handle);
@@ -277,8 +297,9 @@ impl Builder<'_, '_> {
         } else if call.sends_bytes() {
             let regions = call.reads.iter().chain(call.writes.iter().map(|(region, _)| region));
             for argument in call.arguments.iter().filter(|it| regions.clone().all(|own| own.start.value != **it)) {
-                let value = self.value(argument);
-                self.expose(value);
+                if let Some(value) = self.value(argument).filter(|_| op.printed_list() != Some(argument)) {
+                    self.solver.constrain(value, Constraint::Send);
+                }
             }
         }
         let is_text = |region: &Region| matches!(region.extent, Extent::String);
@@ -301,7 +322,9 @@ impl Builder<'_, '_> {
             }
         }
         if let Some((place, value)) = &call.returns {
+            let opened = op.opens().then(|| self.start_of(Pointee::Opened(step)));
             let value = self.value_as(value, place.scalar);
+            let value = self.either(value, opened);
             self.store(place, value);
         }
     }

@@ -10,7 +10,8 @@ use crate::graph::reach::reachable;
 
 impl<'p> Pointers<'p> {
     pub(super) fn from_solution(syntax: Syntax<'p>, solution: Solution) -> Self {
-        let Solution { vertices, pointees, mut sets, memory, clusters, .. } = solution;
+        let Solution { mut vertices, pointees, mut sets, memory, clusters, .. } = solution;
+        vertices.values_mut().for_each(|vertex| vertex.targets.retain(|target| target.pointee != PointeeId::NUMBER));
         let mut set = |vertex: VertexId| sets.of(&vertices[vertex].targets);
         let contents = pointees.kinds.ids().map(|id| {
             let slots = memory.objects.get(&id).into_iter().flat_map(|slots| &slots.written);
@@ -111,7 +112,7 @@ impl<'p> Pointers<'p> {
             let id = target.pointee;
             let is_inert =
                 self.pointees.has_layout(id) && !self.escapes[id] && !self.is_lock[id] && self.contents[id].is_empty();
-            if is_inert { Target::start_of(PointeeId::INERT) } else { *target }
+            if is_inert || self.pointees.is_opened(id) { Target::start_of(PointeeId::INERT) } else { *target }
         };
         let targets = self.sets.targets(set).iter().map(essential).collect();
         self.sets.collect(targets)

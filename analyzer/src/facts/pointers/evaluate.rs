@@ -25,10 +25,15 @@ impl<'p> Syntax<'p> {
         let is_scalar = |id: VariableId| matches!(program.variables[id].shape, Shape::Scalar(_));
         let is_register = program.variables.ids().map(|id| liveness.is_register(program, id) && is_scalar(id));
         let mut is_register: Table<VariableId, bool> = is_register.collect();
-        // A variable that is read or written in pieces needs the rules of memory.
+        // A variable that is used in pieces needs the rules of memory, as does an integer that is used as a pointer.
         let mut note = |place: &Place| {
             if let Base::Variable(id) = place.base {
-                is_register[id] &= place.scalar.size() == program.variables[id].size;
+                let variable = &program.variables[id];
+                let is_punned = matches!(
+                    (&variable.shape, place.scalar),
+                    (Shape::Scalar(Scalar::Int { .. }), Scalar::Pointer { .. })
+                );
+                is_register[id] &= place.scalar.size() == variable.size && !is_punned;
             }
         };
         for node in program.functions.values().flat_map(|function| function.nodes.values()) {
@@ -174,7 +179,7 @@ impl<'p> Syntax<'p> {
     }
 
     /// Whether using the expression as a pointer makes one from an integer. No object is in the first or the last page.
-    fn forges(&self, expr: &Expr) -> bool {
+    pub(super) fn forges(&self, expr: &Expr) -> bool {
         match expr {
             Expr::Constant(value) => !i64::try_from(self.signed(value)).is_ok_and(|it| it.abs() < Pointer::NULL_PAGE),
             Expr::Wrap(Scalar::Pointer { .. }, value) | Expr::NonZero(value, _) | Expr::Usually(value, _) => {

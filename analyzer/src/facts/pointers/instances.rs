@@ -53,7 +53,8 @@ pub fn copying(syntax: &Syntax) -> Table<FunctionId, Copying> {
         let has = |test: &dyn Fn(&Op) -> bool| function.nodes.values().any(|node| test(&node.op));
 
         let returns_pointer = has(&|op| matches!(op, Op::Return(Some(value)) if Syntax::is_pointer(value)));
-        let allocates = has(&|op| matches!(op, Op::Allocate { .. })) || copied.iter().any(|callee| callee.is_maker);
+        let allocates =
+            has(&|op| matches!(op, Op::Allocate { .. }) || op.opens()) || copied.iter().any(|callee| callee.is_maker);
         let is_maker = returns_pointer && allocates || has(&|op| matches!(op, Op::Spawn { .. }));
         let takes_pointer = function.parameters.iter().any(|it| syntax.program.variables[*it].size >= 4);
         let moves_pointers = returns_pointer || !copied.is_empty() || has(&|op| stores_pointer(syntax, op));

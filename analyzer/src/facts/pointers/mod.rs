@@ -12,6 +12,7 @@ mod escape;
 pub mod evaluate;
 mod instances;
 mod memory;
+mod puns;
 mod sets;
 mod solver;
 
@@ -72,10 +73,14 @@ pub enum Pointee {
     OutsideOwned,
     /// What is at an address that is just a number, such as a device's.
     Absolute,
+    /// What an integer holds that may be such an address. Only the solver has it: see [`puns`].
+    Number,
     Global(VariableId),
     ThreadLocal(VariableId),
     Local(InstanceId, VariableId),
     Heap(StepId),
+    /// A stream or the like. It has no bytes: each pointer to it also points at the library's memory.
+    Opened(StepId),
     Function(FunctionId),
     Thread(SpawnId),
     /// What a copy has read and not yet written.
@@ -85,6 +90,7 @@ pub enum Pointee {
 impl PointeeId {
     pub const INERT: Self = Self(4);
     pub const OUTSIDE_OWNED: Self = Self(5);
+    const NUMBER: Self = Self(6);
 
     pub fn as_cluster(self) -> Option<Cluster> {
         Cluster::ALL.get(self.0 as usize).copied()
@@ -120,7 +126,7 @@ pub struct Pointees {
 impl Pointees {
     fn new() -> Self {
         let mut pointees = Self::default();
-        let fixed = [Pointee::Inert, Pointee::OutsideOwned];
+        let fixed = [Pointee::Inert, Pointee::OutsideOwned, Pointee::Number];
         for pointee in Cluster::ALL.map(Pointee::Cluster).into_iter().chain(fixed) {
             pointees.add(pointee, ENDLESS);
         }
@@ -138,6 +144,10 @@ impl Pointees {
         self.ids.get(&pointee).copied()
     }
 
+    pub fn is_opened(&self, id: PointeeId) -> bool {
+        matches!(self.kinds[id], Pointee::Opened(_))
+    }
+
     /// Whether offsets into the object mean something.
     pub fn has_layout(&self, id: PointeeId) -> bool {
         use Pointee::{Global, Heap, InTransit, Local, ThreadLocal};
@@ -148,7 +158,8 @@ impl Pointees {
     /// object, and so ends the execution.
     pub fn fit(&self, id: PointeeId, offsets: Stride, length: i64) -> Option<Bytes> {
         if !self.has_layout(id) {
-            let is_data = !matches!(self.kinds[id], Pointee::Inert | Pointee::Function(_) | Pointee::Thread(_));
+            use Pointee::{Function, Inert, Number, Opened, Thread};
+            let is_data = !matches!(self.kinds[id], Inert | Number | Opened(_) | Function(_) | Thread(_));
             return is_data.then_some(Bytes::ALL);
         }
         let size = self.sizes[id];

@@ -39,6 +39,8 @@ pub enum Constraint {
         to: VertexId,
         cluster: Cluster,
     },
+    /// The target is given to the library as a number, which may come back as input. A stream is given only as itself.
+    Send,
     Load {
         to: VertexId,
         length: i64,
@@ -150,6 +152,10 @@ pub struct Solver<'a> {
     pub runs: FxHashSet<(StepId, PointeeId)>,
     /// What any thread gives to `pthread_exit`.
     pub exit_values: VertexId,
+    /// The addresses at which pointers are read, each with what is read there.
+    pub pointer_reads: BTreeSet<(VertexId, VertexId)>,
+    /// The slots whose numbers are read as pointers.
+    pub punned: FxHashSet<VertexId>,
     pub has_outside_code: bool,
     /// Whether some outside code knows the globals with external linkage.
     pub knows_globals: bool,
@@ -204,6 +210,8 @@ impl<'a> Solver<'a> {
             derived,
             runs,
             exit_values,
+            pointer_reads: BTreeSet::new(),
+            punned: FxHashSet::default(),
             has_outside_code: false,
             knows_globals: false,
             memberships: Vec::new(),
@@ -242,7 +250,7 @@ impl<'a> Solver<'a> {
                 for index in 0..self.found.vertices[vertex].constraints.len() {
                     self.apply(self.found.vertices[vertex].constraints[index], &news);
                 }
-            } else {
+            } else if !self.read_numbers_as_pointers() {
                 return Some(());
             }
         }
@@ -289,6 +297,9 @@ impl<'a> Solver<'a> {
     pub fn add(&mut self, id: VertexId, mut target: Target) {
         let (vertex, pointee) = (&mut self.found.vertices[id], target.pointee.0 as usize);
         match vertex.size {
+            // A number leads nowhere, so no cluster stands for it.
+            Size::Unlimited if target.pointee == PointeeId::NUMBER => return,
+            _ if target.pointee == PointeeId::NUMBER => {}
             Size::Unlimited if self.found.pointees.has_layout(target.pointee) => target.offsets = OffsetsId::ALL,
             Size::Unlimited => {}
             _ if self.memberships.get(pointee).is_some_and(|clusters| clusters & vertex.clusters != 0) => return,
@@ -321,7 +332,7 @@ impl<'a> Solver<'a> {
         if vertex.size == Size::Limited && vertex.targets.len() > self.most_targets {
             (vertex.size, vertex.clusters, vertex.news) = (Size::Crowded, 0, Vec::new());
             for target in std::mem::take(&mut vertex.targets) {
-                self.add(self.members(Cluster::Crowd), target);
+                self.add(if target.pointee == PointeeId::NUMBER { id } else { self.members(Cluster::Crowd) }, target);
             }
             self.add(id, Target::start_of(Cluster::Crowd.id()));
         }
@@ -336,10 +347,17 @@ impl<'a> Solver<'a> {
                     self.add(to, moved);
                 }
                 (Constraint::Scramble { to, .. }, Some(_)) => self.add(to, target),
+                (Constraint::Scramble { to, .. }, None) if target.pointee == PointeeId::NUMBER => self.add(to, target),
                 (Constraint::Scramble { to, cluster }, None) => {
                     if target.pointee != PointeeId::INERT {
                         self.add(self.members(cluster), target);
                         self.add(to, Target::start_of(cluster.id()));
+                    }
+                }
+                (Constraint::Send, Some(_)) => {}
+                (Constraint::Send, None) => {
+                    if target.pointee != PointeeId::INERT && !self.found.pointees.is_opened(target.pointee) {
+                        self.add(self.members(Cluster::Exposed), target);
                     }
                 }
                 (Constraint::Load { to, length }, _) => {

@@ -1,7 +1,9 @@
 //! The lives of objects and synchronizers. To end one is a write of the whole object, so the reductions keep it in order
 //! with every use.
 
-use batman_frontend::ir::{self, AccessId, Allocation, CheckKind, FunctionId, Program, Span, Storage, VariableId};
+use batman_frontend::ir::{
+    self, AccessId, Allocation, CheckKind, FunctionId, Program, Scalar, Shape, Span, Storage, VariableId,
+};
 use rustc_hash::FxHashSet;
 
 use crate::explore::run::Fault;
@@ -42,7 +44,9 @@ impl Lives {
     pub fn new(program: &Program, liveness: &Liveness) -> Box<Self> {
         let nodes = || program.functions.values().flat_map(|function| function.nodes.values());
         let variables = program.variables.iter().filter(|(id, variable)| {
-            variable.storage == Storage::Thread && !variable.is_hidden && liveness.is_address_taken(*id)
+            // Of the library's variables, the program gets a pointer only to `errno`.
+            let is_known = !variable.is_hidden || matches!(variable.shape, Shape::Scalar(Scalar::Int { .. }));
+            variable.storage == Storage::Thread && is_known && liveness.is_address_taken(*id)
         });
         let others = nodes().filter(|node| program.allocation(node).is_some_and(|it| it != Allocation::Heap));
         let endings = nodes().filter(|node| node.op.deallocation().is_some() || node.op.destruction().is_some());
@@ -132,6 +136,9 @@ impl Machine<'_> {
             AllocationSite::Variable(id) if !self.program.variables[id].is_hidden => {
                 format!("`{}`", self.program.variables[id].name)
             }
+            AllocationSite::Variable(id) if self.program.variables[id].storage == Storage::Thread => {
+                "`errno`".to_owned()
+            }
             AllocationSite::Heap(span) => format!("the memory allocated at line {}", span.line),
             _ => "a temporary".to_owned(),
         };
@@ -203,7 +210,9 @@ impl Machine<'_> {
         if op.printed_list().is_some() || op.kept_argument().is_some_and(|index| self.is_mortal(arguments[index])) {
             self.doubt_lives();
         }
-        let Some((pointer, (_, allocation))) = arguments.first().zip(op.deallocation()) else { return Ok(()) };
+        // The lives that markers end are left to the first tier.
+        let deallocation = op.deallocation().filter(|_| op.marker().is_none());
+        let Some((pointer, (_, allocation))) = arguments.first().zip(deallocation) else { return Ok(()) };
         self.before_deallocation(*pointer, allocation)
     }
 

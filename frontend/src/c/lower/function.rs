@@ -304,6 +304,7 @@ impl<'a> Lowerer<'a> {
         if self.symbols.routines[routine].ty.signature().is_some_and(|signature| signature.is_variadic) {
             let (id, address) = self.hidden_pointer();
             parameters.push(id);
+            self.program.extra_arguments.insert(id);
             self.context.variadic = Some(address);
         }
         self.statement(&syntax.body)?;

@@ -2,6 +2,7 @@
 
 mod formats;
 mod linkage;
+mod lives;
 mod random;
 mod surroundings;
 
@@ -135,12 +136,16 @@ impl Lowerer<'_> {
             make_uncertain(region, &call.may_fail_if);
         }
         let is_idle = reads.is_empty() && writes.is_empty() && builtin.is_none() && entry.step_name.is_none();
+        if is_idle {
+            self.note_printed_list(&call);
+        }
         match covering {
             Some(covering) if is_idle => value.expr = covering,
             None if is_idle => {}
             _ => self.emit_library(&mut call, place.zip(covering))?,
         }
         self.store_pointers(&call)?;
+        self.end_lives(&call);
         self.update_environ(&call)?;
         if !entry.is_pure {
             self.clobber_errno()?;

@@ -150,6 +150,7 @@ impl Lowerer<'_> {
             }
             Target::Owned if call.entry.states.is_empty() && call.entry.shared_state.is_none() => Expr::Foreign,
             Target::Owned => Expr::ForeignBuffer,
+            Target::Opened => self.open_object(),
             Target::Fresh => {
                 let block = self.temporary(self.program.pointer);
                 let size = call.unknown(self.size_scalar());

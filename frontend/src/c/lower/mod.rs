@@ -82,7 +82,7 @@ const STANDING_ASSUMPTIONS: [&str; 6] = [
     Program::LIFETIME_ASSUMPTION,
     "Where C leaves the order of evaluation open, one fixed order is taken.",
     "A library call or the copy of a large struct is one step, which is exact if it does not race.",
-    "The C library is used as its manual demands, no pointer is made of text or filled in part, and the stack does not overflow.",
+    "The C library is used as its manual demands, no thread is joined twice, no pointer is made of text or filled in part, and the stack does not overflow.",
 ];
 
 /// Whether this is the text of an assumption that is made of every C program, and so says nothing of any one.

@@ -23,7 +23,7 @@
  *   __end_thread(result)  __self()  __is_written_as_self(handle), a constant that is 1 if the argument is `__self()`
  *   __is_named(pointer), a constant that is 1 if the argument is the address of a variable or of a fixed part of one
  *   __initialise(synchronizer)  __destroy(synchronizer)  __detach(handle)  __pick_time(&word)  __bookkeeping()
- *   __approximate()  __pick_nothing(&word)  __enter_handler(), which are the IR's `Marker`s
+ *   __approximate()  __pick_nothing(&word)  __enter_handler()  __reclaim(pointer), which are the IR's `Marker`s
  *   __faults(), a constant that is 1 if allocation and the creation of threads can fail
  *   __allocate(count, size, contents)  __copy(to, from, size)  __fill(to, byte, size)  __bytes_from(pointer)
  *   __allocate(count, size, contents, kind), for what `free` does not take

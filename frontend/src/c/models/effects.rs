@@ -38,6 +38,10 @@ pub struct Entry {
     pub step_name: Option<&'static str>,
     /// The argument that the library goes on using after the call.
     pub keeps: Option<usize>,
+    /// The argument whose life it ends.
+    pub closes: Option<usize>,
+    /// It ends the life of some of the library's memory.
+    pub reclaims: bool,
     pub builtin: Option<Builtin>,
     pub usual: Option<Usual>,
 }
@@ -121,6 +125,8 @@ pub enum Target {
     Owned,
     /// A new block, which the program frees.
     Fresh,
+    /// A new object in the library's memory, which the program closes.
+    Opened,
 }
 
 /// Whether a result may be null.
@@ -190,6 +196,8 @@ impl Entry {
                 ("environ", "cleared") => entry.environ = Some(EnvironChange::Cleared),
                 ("as", name) => entry.step_name = Some(name),
                 ("keeps", kept) => entry.keeps = Some(argument(kept)?),
+                ("closes", closed) => entry.closes = Some(argument(closed)?),
+                ("reclaims", "") => entry.reclaims = true,
                 ("usually", result) => entry.usual = Some(usual(result)?),
                 _ => return None,
             }
@@ -266,6 +274,7 @@ fn target(text: &str) -> Option<Target> {
     match text.strip_prefix("in ") {
         Some(inside) => argument(inside).map(Target::Inside),
         None if text == "fresh" => Some(Target::Fresh),
+        None if text == "opened" => Some(Target::Opened),
         None if text == "owned" => Some(Target::Owned),
         None => argument(text).map(Target::Argument),
     }

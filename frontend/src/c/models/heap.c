@@ -121,6 +121,7 @@ inline void *mmap(void *hint, size_t size, int protection, int flags, int file, 
 inline void *mremap(void *old, size_t old_size) {
   if (__outcome()) return (void *)-1;
   __discard_pages(old, old_size);
+  __reclaim(__foreign());
   return __select(__unknown("whether `mremap` moves the pages", (_Bool)0), __foreign(), old);
 }
 

@@ -14,7 +14,7 @@ inline void *sem_open(char *name, int flags, int mode, unsigned permits) {
     __set_errno();
     return 0;
   }
-  int *semaphore = __allocate(4, sizeof(long), ZERO);
+  int *semaphore = __allocate(4, sizeof(long), ZERO, OF_LIBRARY);
   if ((flags & CREATE_NEW) == CREATE_NEW) *semaphore = permits;
   else __has_shared_semaphore = 1;
   return semaphore;

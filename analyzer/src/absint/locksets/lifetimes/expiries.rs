@@ -2,10 +2,11 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use batman_frontend::ir::{Allocation, Op, Span, Table};
+use batman_frontend::ir::{Allocation, Function, Marker, Op, Span, Table};
 
 use super::super::Facts;
 use crate::facts::confinement::{Starts, shared};
+use crate::facts::futures::uses::handles;
 use crate::facts::futures::{Mortal, MortalId, Mortals};
 use crate::facts::pointers::{Cluster, InstanceId, Pointee, PointeeId, SpawnId, StepId};
 use crate::facts::stride::Stride;
@@ -58,13 +59,19 @@ impl Expiries {
         for step in Vec::from_iter(found.arrivals.keys().copied()) {
             let (op, locator) = (&pointers.node(step).op, Locator::new(pointers, step.0));
             if let Some((pointer, allocation)) = op.deallocation() {
-                for (object, offsets) in with_members(facts, locator.of_pointer(&pointer.value)) {
+                let mut spots = with_members(facts, locator.of_pointer(pointer));
+                if allocation == Allocation::Handle {
+                    spots = handles(pointers, spots);
+                }
+                for (object, offsets) in spots {
                     let is_valid = takes(facts, allocation, object, offsets);
                     let manner = if is_valid { Manner::Deallocation } else { Manner::BadDeallocation };
                     found.add(step, Mortal::Memory(object), manner);
                 }
                 // This stands for a pointer that points at nothing.
-                found.add(step, Mortal::Memory(PointeeId::INERT), Manner::Deallocation);
+                if op.marker().is_none() {
+                    found.add(step, Mortal::Memory(PointeeId::INERT), Manner::Deallocation);
+                }
             } else if let Some(address) = op.destruction() {
                 for (object, offsets) in with_members(facts, locator.of_pointer(address)) {
                     found.add(step, Mortal::Synchronizer(object, offsets), Manner::Destruction);
@@ -125,18 +132,39 @@ fn frames(facts: &Facts) -> Table<InstanceId, Vec<PointeeId>> {
             _ => {}
         }
     }
+    for instance in pointers.instances.ids() {
+        frames[instance].extend(extra_arguments(facts, instance));
+    }
     frames
 }
 
-/// The objects that the library goes on using, and those that they lead to, each with a step that gives it.
-pub fn kept_by_library(facts: &Facts) -> BTreeMap<PointeeId, StepId> {
-    let mut kept = BTreeMap::new();
-    for (id, instance) in facts.pointers.instances.iter() {
+/// The callers' objects that hold the arguments for the `...` of an instance.
+fn extra_arguments<'f>(facts: &'f Facts, instance: InstanceId) -> impl Iterator<Item = PointeeId> + 'f {
+    let last = facts.program.functions[facts.pointers.instances[instance].function].parameters.last();
+    let list = last.filter(|parameter| facts.program.extra_arguments.contains(parameter));
+    let objects =
+        list.into_iter().flat_map(move |list| facts.pointers.sets.pointees(facts.pointers.register(instance, *list)));
+    objects.filter(|object| matches!(facts.pointers.pointees.kinds[*object], Pointee::Local(..)))
+}
+
+/// The objects that the library goes on using, and those that they lead to, each with what keeps it and where it is given.
+pub fn kept_by_library<'f>(facts: &'f Facts) -> BTreeMap<PointeeId, (&'f str, Span)> {
+    let (pointers, mut kept) = (facts.pointers, BTreeMap::new());
+    for (id, instance) in pointers.instances.iter() {
         for (node, step) in facts.program.functions[instance.function].nodes.iter() {
             if let (Op::Library(call), Some(index)) = (&step.op, step.op.kept_argument()) {
-                let spots = Locator::new(facts.pointers, id).of_pointer(&call.arguments[index]);
+                let spots = Locator::new(pointers, id).of_pointer(&call.arguments[index]);
                 let given = with_members(facts, spots).into_iter().map(|(object, _)| object);
-                kept.extend(facts.pointers.reached_from(given).into_iter().map(|object| (object, (id, node))));
+                let keeper = (&*call.name, pointers.user_span((id, node)));
+                kept.extend(pointers.reached_from(given).into_iter().map(|object| (object, keeper)));
+            }
+        }
+    }
+    // Calls such as `printf` use what the program has assigned to a standard stream.
+    for (id, variable) in facts.program.standard_streams() {
+        for object in pointers.reached_from(pointers.pointees.id(Pointee::Global(id))) {
+            if let Pointee::Opened(step) = pointers.pointees.kinds[object] {
+                kept.insert(object, (&variable.name, pointers.user_span(step)));
             }
         }
     }
@@ -155,8 +183,10 @@ fn with_members(facts: &Facts, spots: Spots) -> Spots {
 /// Whether a function that takes back this kind of allocation takes a pointer to here.
 fn takes(facts: &Facts, allocation: Allocation, object: PointeeId, offsets: Stride) -> bool {
     match facts.pointers.pointees.kinds[object] {
+        Pointee::Opened(_) => allocation == Allocation::Handle,
         Pointee::Heap(step) => {
-            facts.program.allocation(facts.pointers.node(step)) == Some(allocation)
+            let wanted = if allocation == Allocation::Handle { Allocation::Library } else { allocation };
+            facts.program.allocation(facts.pointers.node(step)) == Some(wanted)
                 && (offsets == Stride::ZERO || allocation == Allocation::Mapping)
         }
         Pointee::LibraryOwned => allocation != Allocation::Heap,
@@ -165,6 +195,22 @@ fn takes(facts: &Facts, allocation: Allocation, object: PointeeId, offsets: Stri
 }
 
 impl Expiry {
+    /// Whether a search of all states would meet a use that comes after it.
+    pub fn is_searched(&self, facts: &Facts, mortal: Mortal) -> bool {
+        match self.manner {
+            Manner::Leaving(_) => self.variadic_function(facts, mortal).is_none(),
+            Manner::Destruction => true,
+            Manner::Deallocation | Manner::BadDeallocation => facts.pointers.node(self.step).op.marker().is_none(),
+        }
+    }
+
+    /// The function whose extra arguments end here, if that is what ends.
+    fn variadic_function<'f>(&self, facts: &'f Facts, mortal: Mortal) -> Option<&'f Function> {
+        let Manner::Leaving(instance) = self.manner else { return None };
+        let function = &facts.program.functions[facts.pointers.instances[instance].function];
+        extra_arguments(facts, instance).any(|object| object == mortal.object()).then_some(function)
+    }
+
     /// Where the user sees it, and what must hold there. A variable is shown where it is declared.
     pub fn describe(&self, facts: &Facts, mortal: Mortal) -> (Span, String) {
         let (pointers, program) = (facts.pointers, facts.program);
@@ -172,12 +218,20 @@ impl Expiry {
             let Op::Library(call) = &pointers.node(self.step).op else { unreachable!("the library ends this life") };
             let access = call.writes.first().and_then(|(region, _)| region.access);
             let subject = access.map_or("the object".to_owned(), |id| format!("`{}`", program.accesses[id].name));
-            let claim = match self.manner {
-                Manner::Destruction => format!("{subject} is not used after it is destroyed"),
+            let claim = match (self.manner, Marker::named(&call.name)) {
+                (_, Some(Marker::Close)) => "what is closed here is open, and is not used afterwards".to_owned(),
+                (_, Some(Marker::Reclaim)) => {
+                    "the memory that the library takes back is not used afterwards".to_owned()
+                }
+                (Manner::Destruction, _) => format!("{subject} is not used after it is destroyed"),
                 _ => format!("{subject} is allocated, and is not used after it is freed"),
             };
             return (pointers.user_span(self.step), claim);
         };
+        if let Some(function) = self.variadic_function(facts, mortal) {
+            let claim = format!("no `va_list` of `{}` is used after that function has returned", function.name);
+            return (pointers.user_span(self.step), claim);
+        }
         let (span, subject) = match pointers.pointees.kinds[mortal.object()] {
             Pointee::Local(_, id) | Pointee::ThreadLocal(id) if !program.variables[id].is_hidden => {
                 (program.variables[id].span, format!("`{}`", program.variables[id].name))

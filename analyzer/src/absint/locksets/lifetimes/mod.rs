@@ -8,7 +8,6 @@ mod threads;
 use std::collections::BTreeSet;
 use std::sync::Arc;
 
-use batman_frontend::ir::Op;
 use rustc_hash::FxHashMap;
 
 use self::expiries::{Expiries, Expiry, Manner, kept_by_library};
@@ -32,15 +31,17 @@ pub fn endings(facts: &Facts, interest: Interest, stop: &Stop) -> Vec<Ending> {
     let starts = Starts::new(facts.pointers);
     let expiries = Expiries::new(facts, &starts);
     let ending = |expiry: &Expiry, proof: Option<Proviso>, doubt| {
-        let (span, claim) = expiry.describe(facts, expiries.mortals[expiry.mortal]);
-        Ending { span, claim, proofs: proof.into_iter().map(Arc::new).collect(), doubt }
+        let mortal = expiries.mortals[expiry.mortal];
+        let ((span, claim), is_searched) = (expiry.describe(facts, mortal), expiry.is_searched(facts, mortal));
+        Ending { span, claim, proofs: proof.into_iter().map(Arc::new).collect(), is_searched, doubt }
     };
     if expiries.all.is_empty() {
         return Vec::new();
     }
     let Some(uses) = Uses::new(facts.pointers, &expiries.mortals, stop) else {
         let open = |expiry| ending(expiry, None, UnknownReason::new(UnknownCause::TooManyUses));
-        return expiries.all.chunk_by(|one, other| one.step == other.step).map(|same| open(&same[0])).collect();
+        // The extra arguments of a function come last, and no search may prove their end.
+        return expiries.all.chunk_by(|one, other| one.step == other.step).flat_map(<[_]>::last).map(open).collect();
     };
     let confinement = Confinement::new(facts.pointers, &starts, &uses.clusters());
     let threads = Threads::new(facts);
@@ -60,11 +61,8 @@ pub fn endings(facts: &Facts, interest: Interest, stop: &Stop) -> Vec<Ending> {
 fn doubt_kept_objects(facts: &Facts, expiries: &Expiries, endings: &mut [Ending]) {
     let kept = kept_by_library(facts);
     for (expiry, ending) in expiries.all.iter().zip(endings).filter(|(it, _)| it.manner != Manner::Destruction) {
-        if let Some(&step) = kept.get(&expiries.mortals[expiry.mortal].object())
-            && let Op::Library(call) = &facts.pointers.node(step).op
-        {
-            let cause = UnknownCause::KeptByLibrary(call.name.to_string());
-            ending.doubt = UnknownReason::at(facts.pointers.user_span(step), cause, "it is given here");
+        if let Some(&(keeper, span)) = kept.get(&expiries.mortals[expiry.mortal].object()) {
+            ending.doubt = UnknownReason::at(span, UnknownCause::KeptByLibrary(keeper.to_owned()), "it is given here");
             ending.proofs.clear();
         }
     }

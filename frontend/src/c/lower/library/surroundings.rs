@@ -12,8 +12,12 @@ impl Lowerer<'_> {
     pub(in crate::c::lower) fn before_library_call(&mut self, name: &str, given: &[Value]) -> Outcome<Vec<Value>> {
         let mut arguments = given.to_vec();
         if let (true, [stream]) = (waits::STREAM_LOCKERS.contains(&name), given) {
-            self.discard(stream.clone());
+            let used = self.use_stream(stream.clone());
+            self.discard(used);
             return Ok(vec![self.stream_number(stream)]);
+        }
+        if let ("fflush", [stream]) = (name, given) {
+            arguments = vec![self.use_stream(stream.clone())];
         }
         if name == "sem_open" {
             arguments.resize(arguments.len().max(4), Value::constant(self.model.int(), 0));
@@ -88,9 +92,12 @@ impl Lowerer<'_> {
             && !self.uses_library("fclose")
     }
 
+    pub(super) fn standard_stream(&self, stream: &Value) -> Option<usize> {
+        ["stdin", "stdout", "stderr"].iter().position(|name| self.is_library_variable(stream, name))
+    }
+
     fn stream_number(&self, stream: &Value) -> Value {
-        let number = ["stdin", "stdout", "stderr"].iter().position(|name| self.is_library_variable(stream, name));
-        Value::constant(self.model.int(), number.map_or(-1, |number| number as i32))
+        Value::constant(self.model.int(), self.standard_stream(stream).map_or(-1, |number| number as i32))
     }
 }
 
