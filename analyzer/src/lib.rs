@@ -42,6 +42,7 @@ mod outcome;
 mod persistent;
 mod portfolio;
 mod sharing;
+mod smt;
 pub mod traces;
 mod unknown;
 mod wrapping;

@@ -2,6 +2,7 @@
 //! product engine, and the checks that turn their invariants into verdicts.
 
 pub mod checks;
+pub mod closed_forms;
 pub mod fixpoint;
 pub mod indices;
 pub mod inferred;

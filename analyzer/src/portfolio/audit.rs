@@ -6,7 +6,7 @@ use super::refinement::{Attempt, all_attempts};
 use super::results::Results;
 use crate::absint::inferred::{InferredLocks, Subject};
 use crate::absint::weak::Cover;
-use crate::absint::{indices, locksets};
+use crate::absint::{closed_forms, indices, locksets};
 use crate::budget::Budget;
 use crate::explore::Explorer;
 use crate::facts::liveness::Liveness;
@@ -67,6 +67,18 @@ pub fn indices(program: &Program, work: u64) -> Option<Report> {
     let facts = PointsTo::new(program, &liveness, indices::DETAIL, &stop)?;
     let conclusion = indices::analyze(&facts, results.goals(), Budget::new(&stop, work)).ok()??;
     results.record_proofs(conclusion.outcome);
+    Some(results.into_report(None))
+}
+
+/// What the analysis by closed forms alone proves with this much work. `None` if it does not apply.
+pub fn closed_forms(program: &Program, work: u64) -> Option<Report> {
+    let (liveness, stop, mut results) = (Liveness::new(program), Stop::default(), with_lock_order(program));
+    let facts = PointsTo::new(program, &liveness, indices::DETAIL, &stop)?;
+    if !closed_forms::applies_to(program, &facts) {
+        return None;
+    }
+    let (outcome, _) = closed_forms::analyze(program, &liveness, results.goals(), Budget::new(&stop, work));
+    results.record_proofs(outcome);
     Some(results.into_report(None))
 }
 

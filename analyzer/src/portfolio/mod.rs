@@ -4,6 +4,7 @@
 //! not keep the others from theirs. The explorer goes on where it stopped. An abstract attempt starts again.
 
 pub mod audit;
+mod closed_forms;
 mod deadlock_findings;
 mod hand_made;
 mod indices;
@@ -114,6 +115,7 @@ fn decide(program: &Program, options: &Options, wraps: bool, stop: &Stop) -> Rep
         uses_locksets: options.allows(Engine::Modular) && program.has_machine_values() && !program.takes_turns(),
         locksets: None,
         tries_indices: program.has_machine_values() && !program.takes_turns() && options.allows(Engine::Modular),
+        tries_closed_forms: options.allows(Engine::Modular) && options.domain.is_none(),
         assumptions: Vec::new(),
         fruitless_search: 0,
         finished_attempts: 0,
@@ -151,6 +153,8 @@ struct Portfolio<'a> {
     locksets: Option<Outcome>,
     /// Whether the analysis of indices is still to be made.
     tries_indices: bool,
+    /// Whether the analysis by closed forms is still to be made.
+    tries_closed_forms: bool,
     /// What proofs have assumed, beyond what the program does.
     assumptions: Vec<Assumption>,
     /// The explorer's work since it last decided something.
@@ -196,6 +200,7 @@ impl Portfolio<'_> {
             // Most errors show early, so in later passes a search that cannot end in a proof gets less.
             let has_full_share = self.searches.may_prove() || pass < PASSES_FOR_EXTRAS - 1;
             self.explore(if has_full_share { EXPLORER_SHARE * work } else { work });
+            self.find_closed_forms(work);
             if self.searches.has_met_unknown() || !self.explores || self.patience.is_large() {
                 self.simulate(SIMULATOR_SHARE * work);
             } else if pass >= FIRST_SIMULATED_PASS {

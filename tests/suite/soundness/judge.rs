@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::fmt::{self, Display};
 
-use batman_analyzer::audit::{attempt_each, first_tier, search};
+use batman_analyzer::audit::{attempt_each, closed_forms, first_tier, search};
 use batman_analyzer::{Fault, Finding, Options, Report, RunOptions, Status, Stop, analyze, replay, simulate};
 use batman_frontend::ir::{CheckKind, Program, Span};
 use batman_tests::configuration::Configuration;
@@ -54,6 +54,7 @@ pub fn judge(program: &Program, seed: u64) -> Result<Tally, Flaw> {
         turns.next()?.is_multiple_of(ROTATION).then_some(options)
     });
     attempts.push((FIRST_TIER.to_owned(), first_tier(program)));
+    attempts.extend(closed_forms(program, ATTEMPT_WORK).map(|report| ("modular closed-forms".to_owned(), Some(report))));
     let whole = seed
         .is_multiple_of(WHOLE_ANALYSES)
         .then(|| analyze(program, &Configuration::AUTO.options(1), &Stop::default()));

@@ -1,7 +1,8 @@
 //! Random programs, on which concrete execution judges every other engine.
 //!
-//! `SOAK_COUNT` is the number of programs and `SOAK_SEED` the first seed.
+//! `SOAK_COUNT` is the number of programs of each language, and `SOAK_SEED` the first seed.
 
+mod closed_forms;
 mod compiler;
 mod containers;
 mod formula;
@@ -29,6 +30,7 @@ use writer::Writer;
 /// A failing run goes on, but shrinks and shows only its first few programs.
 const MOST_SHOWN: usize = 3;
 const LONGEST_CUT: usize = 5;
+const KIND_RATIO: u64 = 4;
 
 struct Language {
     write: fn(&mut Writer),
@@ -64,6 +66,12 @@ pub fn seeds(default_count: u64) -> std::ops::Range<u64> {
     let number = |name| std::env::var(name).ok().map(|text| text.parse::<u64>().expect("it must be a number"));
     let first = number("SOAK_SEED").unwrap_or(0);
     first..first + number("SOAK_COUNT").unwrap_or(default_count)
+}
+
+/// The seeds of a generator that varies one kind of program, and so repeats itself sooner than one of a whole language.
+pub fn seeds_of_a_kind(default_count: u64) -> std::ops::Range<u64> {
+    let all = seeds(KIND_RATIO * default_count);
+    all.start..all.start + (all.end - all.start).div_ceil(KIND_RATIO)
 }
 
 fn soak(language: &Language, default_count: u64) {
