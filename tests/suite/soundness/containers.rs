@@ -10,7 +10,7 @@ use rayon::prelude::*;
 
 use super::judge::{never_proves_what_fails, violations};
 use super::writer::Writer;
-use super::{load_c, seeds};
+use super::{load_c, seeds_of_a_kind};
 
 const PROGRAMS: u64 = 24;
 const SEARCH_WORK: u64 = 600_000;
@@ -35,7 +35,7 @@ struct Container {
 
 #[test]
 fn random_containers() {
-    let judged: Vec<(bool, bool)> = seeds(PROGRAMS).into_par_iter().map(judge).collect();
+    let judged: Vec<(bool, bool)> = seeds_of_a_kind(PROGRAMS).into_par_iter().map(judge).collect();
     let proved = judged.iter().filter(|(is_proved, _)| *is_proved).count();
     let refuted = judged.iter().filter(|(_, is_refuted)| *is_refuted).count();
     println!("of {} programs, an attempt proves {proved}, and the search refutes {refuted}", judged.len());

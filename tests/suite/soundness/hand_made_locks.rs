@@ -11,7 +11,7 @@ use rayon::prelude::*;
 
 use super::judge::{FIRST_TIER, never_proves_what_fails, violations};
 use super::writer::Writer;
-use super::{load_c, seeds};
+use super::{load_c, seeds_of_a_kind};
 
 const PROGRAMS: u64 = 60;
 const SEARCH_WORK: u64 = 300_000;
@@ -37,7 +37,7 @@ struct Kind {
 
 #[test]
 fn random_hand_made_locks() {
-    let judged: Vec<(bool, bool)> = seeds(PROGRAMS).into_par_iter().map(judge).collect();
+    let judged: Vec<(bool, bool)> = seeds_of_a_kind(PROGRAMS).into_par_iter().map(judge).collect();
     let proved = judged.iter().filter(|(is_proved, _)| *is_proved).count();
     let broken = judged.iter().filter(|(_, is_broken)| *is_broken).count();
     println!("of {} programs, {proved} are proved, and {broken} are broken", judged.len());

@@ -8,7 +8,7 @@ use rayon::prelude::*;
 
 use super::judge::{never_proves_what_fails, violations};
 use super::writer::Writer;
-use super::{load_c, seeds};
+use super::{load_c, seeds_of_a_kind};
 
 const PROGRAMS: u64 = 16;
 const SEARCH_WORK: u64 = 600_000;
@@ -25,7 +25,7 @@ pthread_t handles[4]; pthread_mutex_t m, locks[8]; int threads, size, next, a[32
 
 #[test]
 fn random_indices() {
-    let judged: Vec<(bool, bool)> = seeds(PROGRAMS).into_par_iter().map(judge).collect();
+    let judged: Vec<(bool, bool)> = seeds_of_a_kind(PROGRAMS).into_par_iter().map(judge).collect();
     let proved = judged.iter().filter(|(is_proved, _)| *is_proved).count();
     let broken = judged.iter().filter(|(_, is_broken)| *is_broken).count();
     println!("of {} programs, {proved} are proved and {broken} are refuted", judged.len());
@@ -46,13 +46,8 @@ fn judge(seed: u64) -> (bool, bool) {
     (is_proved, violations(&oracle).next().is_some())
 }
 
-/// The right text, or now and then one of the wrong ones.
-fn slip(out: &mut Writer, right: &'static str, wrong: &[&'static str]) -> &'static str {
-    if out.chance(SLIPS) { out.pick(wrong) } else { right }
-}
-
 fn line_or_slip(out: &mut Writer, right: &'static str, wrong: &[&'static str]) {
-    let line = slip(out, right, wrong);
+    let line = out.slip(SLIPS, right, wrong);
     out.line(line);
 }
 
@@ -81,13 +76,13 @@ fn write(out: &mut Writer) {
 
 /// Creates the threads, each with its number and its bounds, and joins them.
 fn pool(out: &mut Writer) {
-    let (id, high) = (slip(out, "i", &["i / 2", "0"]), slip(out, "0", &["1"]));
+    let (id, high) = (out.slip(SLIPS, "i", &["i / 2", "0"]), out.slip(SLIPS, "0", &["1"]));
     let bounds = match out.chance(50) {
         true => format!("job->low = i * (size / threads); job->high = job->low + size / threads + {high};"),
         false => format!("job->low = start; start += 1 + (i < size % threads); job->high = start + {high};"),
     };
     let handle = out.pick(&["handles[@]", "jobs[@].thread"]);
-    let create = format!("pthread_create(&{}, 0, work, job);", handle.replace('@', slip(out, "i", &["i / 2"])));
+    let create = format!("pthread_create(&{}, 0, work, job);", handle.replace('@', out.slip(SLIPS, "i", &["i / 2"])));
     let each = "for (int i = 0; i < threads; i++)";
     out.line("int start = 0;");
     if out.chance(25) {
@@ -95,11 +90,12 @@ fn pool(out: &mut Writer) {
         out.line(format!("{each} {{ struct job *job = &jobs[i]; {create} }}"));
     } else {
         let job = out.pick(&["&jobs[i]", "malloc(sizeof *job)"]);
-        let (job, late) = (slip(out, job, &["jobs"]), slip(out, "", &["job->id = 0;", "job->high++;", "next = 0;"]));
+        let (job, late) =
+            (out.slip(SLIPS, job, &["jobs"]), out.slip(SLIPS, "", &["job->id = 0;", "job->high++;", "next = 0;"]));
         out.line(format!("{each} {{ struct job *job = {job}; job->id = {id}; {bounds} {create} {late} }}"));
     }
     line_or_slip(out, "", &["handles[1] = handles[0];", "a[1] = 1;", "size = 1;"]);
-    let (first, end) = (slip(out, "0", &["1"]), slip(out, "threads", &["threads - 1"]));
+    let (first, end) = (out.slip(SLIPS, "0", &["1"]), out.slip(SLIPS, "threads", &["threads - 1"]));
     let join = format!("pthread_join({}, 0);", handle.replace('@', "i"));
     let is_forwards = out.chance(50);
     out.line(match is_forwards {
@@ -111,7 +107,7 @@ fn pool(out: &mut Writer) {
 const USE: &str = "{ a[i] = id; if (a[i] != id) reach_error(); }";
 
 fn slice(out: &mut Writer) {
-    let (less, more) = (slip(out, "<", &["<="]), slip(out, "0", &["1"]));
+    let (less, more) = (out.slip(SLIPS, "<", &["<="]), out.slip(SLIPS, "0", &["1"]));
     let header = match out.rng.usize(0..5) {
         0 => format!("i = job->low; i {less} job->high; i++"),
         1 => format!("i = id * size; i {less} id * size + size; i++"),
@@ -124,7 +120,7 @@ fn slice(out: &mut Writer) {
 
 fn claim(out: &mut Writer) {
     let (step, order) = (out.pick(&[1, 2]), out.pick(&[0, 5]));
-    let gap = slip(out, "", &["pthread_mutex_unlock(&m); pthread_mutex_lock(&m);"]);
+    let gap = out.slip(SLIPS, "", &["pthread_mutex_unlock(&m); pthread_mutex_lock(&m);"]);
     let take = match out.rng.usize(0..3) {
         0 => format!("j = __atomic_fetch_add(&next, {step}, {order});"),
         1 => format!("pthread_mutex_lock(&m); j = next; {gap} next = j + {step}; pthread_mutex_unlock(&m);"),
@@ -133,30 +129,32 @@ fn claim(out: &mut Writer) {
              if (!__atomic_compare_exchange_n(&next, &j, j + {step}, 0, 5, 5)) continue;"
         ),
     };
-    let less = slip(out, "<", &["<="]);
-    let back = slip(out, "", &["__atomic_fetch_sub(&next, 1, 5); break;", "__atomic_store_n(&next, j, 5); break;"]);
+    let less = out.slip(SLIPS, "<", &["<="]);
+    let back =
+        out.slip(SLIPS, "", &["__atomic_fetch_sub(&next, 1, 5); break;", "__atomic_store_n(&next, j, 5); break;"]);
     out.line(format!("for (;;) {{ {take} if (j >= size) break; for (i = j; i {less} j + {step}; i++) {USE} {back} }}"));
 }
 
 /// Takes a slot whose bit in the mask is clear, uses it, and gives it back.
 fn slot(out: &mut Writer) {
-    let bit = slip(out, "(1u << i)", &["(1u << i / 2)", "(2u << i)", "(unsigned char)(1u << (i + 7))"]);
+    let bit = out.slip(SLIPS, "(1u << i)", &["(1u << i / 2)", "(2u << i)", "(unsigned char)(1u << (i + 7))"]);
     let (take, give) = if out.chance(50) {
-        let gap = slip(out, "", &["pthread_mutex_unlock(&m); pthread_mutex_lock(&m);"]);
+        let gap = out.slip(SLIPS, "", &["pthread_mutex_unlock(&m); pthread_mutex_lock(&m);"]);
         let search = out.pick(&["i = __builtin_ctz(~mask);", "for (i = 0; i < 2 && mask >> i & 1; i++);"]);
         let take =
             format!("pthread_mutex_lock(&m); {search} {gap} if (i < 2) mask |= {bit}; pthread_mutex_unlock(&m);");
         (take, "pthread_mutex_lock(&m); mask &= ~@; pthread_mutex_unlock(&m);".to_owned())
     } else {
-        let (acquire, release) = (slip(out, "2", &["0"]), slip(out, "3", &["0"]));
-        let found = format!("__atomic_fetch_or(&mask, {bit}, {acquire}) & {}", slip(out, "1u << i", &["2u << i"]));
+        let (acquire, release) = (out.slip(SLIPS, "2", &["0"]), out.slip(SLIPS, "3", &["0"]));
+        let found =
+            format!("__atomic_fetch_or(&mask, {bit}, {acquire}) & {}", out.slip(SLIPS, "1u << i", &["2u << i"]));
         (
             format!("for (i = 0; i < 2; i++) if (!({found})) break;"),
             format!("__atomic_fetch_and(&mask, ~@, {release});"),
         )
     };
-    let give = give.replace('@', slip(out, "(1u << i)", &["(1u << (1 - i))", "(3u << i)", "(1u << id)", "~0u"]));
-    let after = slip(out, "", &["a[i] = 0;", "@"]).replace('@', &give);
+    let give = give.replace('@', out.slip(SLIPS, "(1u << i)", &["(1u << (1 - i))", "(3u << i)", "(1u << id)", "~0u"]));
+    let after = out.slip(SLIPS, "", &["a[i] = 0;", "@"]).replace('@', &give);
     out.line(format!("{take} if (i < 2) {{ {USE} {give} {after} }}"));
 }
 
@@ -165,21 +163,21 @@ fn ordered_locks(out: &mut Writer) {
     out.line(line);
     line_or_slip(out, "if (id == other) return 0;", &[""]);
     let order = out.pick(&["id < other", "id > other", "&locks[id] < &locks[other]"]);
-    let line = format!("if ({}) i = id, j = other; else i = other, j = id;", slip(out, order, &["1", "id == 0"]));
+    let line = format!("if ({}) i = id, j = other; else i = other, j = id;", out.slip(SLIPS, order, &["1", "id == 0"]));
     out.line(line);
     out.line("pthread_mutex_lock(&locks[i]); pthread_mutex_lock(&locks[j]);");
     line_or_slip(out, "a[id] = a[other];", &["a[id] = a[0];", "a[i + 1] = 0;"]);
-    let line = format!("pthread_mutex_unlock(&locks[i]); a[{}] = 0;", slip(out, "j", &["i"]));
+    let line = format!("pthread_mutex_unlock(&locks[i]); a[{}] = 0;", out.slip(SLIPS, "j", &["i"]));
     out.line(line);
     line_or_slip(out, "pthread_mutex_unlock(&locks[j]);", &["", "pthread_mutex_unlock(&locks[i]);"]);
 }
 
 fn hand_over_hand(out: &mut Writer) {
-    let next = slip(out, "i + 1", &["(i + 1) % threads", "size - 1 - i"]);
+    let next = out.slip(SLIPS, "i + 1", &["(i + 1) % threads", "size - 1 - i"]);
     out.line("i = id; pthread_mutex_lock(&locks[i]);");
     out.open("for (int steps = 0; steps < 2; steps++) {");
     out.line(format!("j = {next}; pthread_mutex_lock(&locks[j]); a[j] = a[i];"));
-    let line = format!("pthread_mutex_unlock(&locks[i]); {} i = j;", slip(out, "", &["a[i] = 0;"]));
+    let line = format!("pthread_mutex_unlock(&locks[i]); {} i = j;", out.slip(SLIPS, "", &["a[i] = 0;"]));
     out.line(line);
     out.close("}");
     out.line(format!("{USE} pthread_mutex_unlock(&locks[i]);"));

@@ -54,7 +54,8 @@ pub fn judge(program: &Program, seed: u64) -> Result<Tally, Flaw> {
         turns.next()?.is_multiple_of(ROTATION).then_some(options)
     });
     attempts.push((FIRST_TIER.to_owned(), first_tier(program)));
-    attempts.extend(closed_forms(program, ATTEMPT_WORK).map(|report| ("modular closed-forms".to_owned(), Some(report))));
+    attempts
+        .extend(closed_forms(program, ATTEMPT_WORK).map(|report| ("modular closed-forms".to_owned(), Some(report))));
     let whole = seed
         .is_multiple_of(WHOLE_ANALYSES)
         .then(|| analyze(program, &Configuration::AUTO.options(1), &Stop::default()));

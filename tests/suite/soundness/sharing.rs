@@ -9,7 +9,7 @@ use super::judge::{
     FIRST_TIER, Flaw, never_proves_what_a_run_fails, never_proves_what_fails, simulated_faults, violations,
 };
 use super::writer::Writer;
-use super::{load_c, seeds};
+use super::{load_c, seeds_of_a_kind};
 
 const PROGRAMS: u64 = 40;
 const SEARCH_WORK: u64 = 300_000;
@@ -50,7 +50,7 @@ void finish(pthread_t id) { pthread_join(id, 0); }";
 
 #[test]
 fn random_sharing() {
-    let judged: Vec<(bool, bool)> = seeds(PROGRAMS).into_par_iter().map(judge).collect();
+    let judged: Vec<(bool, bool)> = seeds_of_a_kind(PROGRAMS).into_par_iter().map(judge).collect();
     let proved = judged.iter().filter(|(is_proved, _)| *is_proved).count();
     let racy = judged.iter().filter(|(_, is_racy)| *is_racy).count();
     println!("of {} programs, the first tier proves {proved} free of races, and {racy} race", judged.len());

@@ -9,7 +9,7 @@ use rayon::prelude::*;
 
 use super::judge::{never_proves_what_fails, violations};
 use super::writer::Writer;
-use super::{load_c, seeds};
+use super::{load_c, seeds_of_a_kind};
 
 const PROGRAMS: u64 = 40;
 const SEARCH_WORK: u64 = 1_000_000;
@@ -35,7 +35,7 @@ struct Parts {
 
 #[test]
 fn random_sums() {
-    let judged: Vec<(bool, bool)> = seeds(PROGRAMS).into_par_iter().map(judge).collect();
+    let judged: Vec<(bool, bool)> = seeds_of_a_kind(PROGRAMS).into_par_iter().map(judge).collect();
     let proved = judged.iter().filter(|(is_proved, _)| *is_proved).count();
     let failing = judged.iter().filter(|(_, fails)| *fails).count();
     println!("of {} programs, sums prove {proved}, and {failing} fail", judged.len());

@@ -9,7 +9,7 @@ use batman_frontend::prog;
 use rayon::prelude::*;
 
 use super::judge::{never_proves_what_fails, violations};
-use super::seeds;
+use super::seeds_of_a_kind;
 use super::writer::Writer;
 
 const PROGRAMS: u64 = 40;
@@ -57,7 +57,7 @@ struct Protocol {
 
 #[test]
 fn random_tickets_and_bakeries() {
-    let judged: Vec<(bool, bool)> = seeds(PROGRAMS).into_par_iter().map(judge).collect();
+    let judged: Vec<(bool, bool)> = seeds_of_a_kind(PROGRAMS).into_par_iter().map(judge).collect();
     let proved = judged.iter().filter(|(is_proved, _)| *is_proved).count();
     let refuted = judged.iter().filter(|(_, is_refuted)| *is_refuted).count();
     println!(

@@ -7,7 +7,7 @@ use rayon::prelude::*;
 
 use super::judge::FIRST_TIER;
 use super::writer::Writer;
-use super::{load_c, seeds};
+use super::{load_c, seeds_of_a_kind};
 
 const PROGRAMS: u64 = 30;
 const SEARCH_WORK: u64 = 1_000_000;
@@ -26,7 +26,7 @@ object m, n, cv, other, sem; long deadline[2]; int x, y; pthread_t id[3];";
 
 #[test]
 fn random_waits() {
-    let judged: Vec<(bool, bool)> = seeds(PROGRAMS).into_par_iter().map(judge).collect();
+    let judged: Vec<(bool, bool)> = seeds_of_a_kind(PROGRAMS).into_par_iter().map(judge).collect();
     let proved = judged.iter().filter(|(is_proved, _)| *is_proved).count();
     let violated = judged.iter().filter(|(_, is_violated)| *is_violated).count();
     println!("of {} programs, an attempt proves {proved}, and {violated} have a deadlock", judged.len());

@@ -10,7 +10,7 @@ use rayon::prelude::*;
 
 use super::judge::{FIRST_TIER, never_proves_what_fails, violations};
 use super::writer::Writer;
-use super::{load_c, seeds};
+use super::{load_c, seeds_of_a_kind};
 
 const PROGRAMS: u64 = 40;
 const SEARCH_WORK: u64 = 400_000;
@@ -40,7 +40,7 @@ struct Parts {
 
 #[test]
 fn random_weak_orders() {
-    let judged: Vec<(bool, bool)> = seeds(PROGRAMS).into_par_iter().map(judge).collect();
+    let judged: Vec<(bool, bool)> = seeds_of_a_kind(PROGRAMS).into_par_iter().map(judge).collect();
     let proved = judged.iter().filter(|(is_proved, _)| *is_proved).count();
     let weak = judged.iter().filter(|(_, needs_weakness)| *needs_weakness).count();
     println!("of {} programs, an attempt proves {proved}, and {weak} fail only by their orders", judged.len());

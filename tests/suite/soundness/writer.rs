@@ -54,6 +54,11 @@ impl<'a> Writer<'a> {
         choices[self.rng.usize(..choices.len())].clone()
     }
 
+    /// The right choice, or in so many percent of the cases one of the wrong ones.
+    pub fn slip<T: Clone>(&mut self, percent: u32, right: T, wrong: &[T]) -> T {
+        if self.chance(percent) { self.pick(wrong) } else { right }
+    }
+
     /// A condition on two integers, in the syntax that C and `.prog` share. It is at the very edge of what the draft
     /// was seen to do at that moment, on one side or the other.
     pub fn claim(&mut self, [x, y]: [&str; 2], moment: Moment) -> String {

@@ -27,7 +27,8 @@ impl Run<'_, '_> {
         let when = self.terms.quotient(forwards, &(step.signum() * &step));
         let moved = self.terms.times(when, step);
         let conditions = [self.terms.equal(moved, distance), self.terms.between(Terms::ZERO, when, series.count)];
-        let (is_reached, value) = (self.terms.and(&conditions), self.terms.substitute(written, &[(series.count, when)]));
+        let (is_reached, value) =
+            (self.terms.and(&conditions), self.terms.substitute(written, &[(series.count, when)]));
         Some(self.terms.choice(is_reached, value, it.first))
     }
 
