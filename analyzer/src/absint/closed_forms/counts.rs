@@ -25,7 +25,10 @@ impl Run<'_, '_> {
                 _ => continue,
             };
             // The loop goes on while `room` is positive, or for an equation while it is not 0.
-            let operand = self.terms.operands(comparison)[0];
+            let mut operand = self.terms.operands(comparison)[0];
+            if is_equation && matches!(self.terms.operator(operand), Operator::Residue(_)) {
+                operand = self.terms.operands(operand)[0];
+            }
             let room = if is_denied { self.terms.times(operand, -1) } else { self.terms.plus(operand, 1) };
             let mut rest = self.terms.linear(room);
             let Some(step) = rest.atoms.remove(&count).filter(|step| is_equation || *step < Int::ZERO) else {

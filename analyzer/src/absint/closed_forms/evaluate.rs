@@ -175,7 +175,7 @@ impl Run<'_, '_> {
         if fits != Terms::FALSE && self.proves(state, fits) { value } else { self.terms.wrap(value, &range) }
     }
 
-    fn binary(&mut self, state: &State, op: BinaryOp, left: Term, right: Term) -> Term {
+    fn binary(&mut self, state: &mut State, op: BinaryOp, left: Term, right: Term) -> Term {
         let constant = self.terms.as_constant(right).cloned();
         let operands = self.terms.as_constant(left).zip(constant.as_ref());
         if let Some(exact) = operands.and_then(|(left, right)| op.apply(left, right)) {
@@ -196,11 +196,35 @@ impl Run<'_, '_> {
                 let quotient = self.truncated(state, left, &divisor);
                 self.terms.add_multiple(left, -divisor, quotient)
             }
-            _ => {
-                let which = self.terms.constant(op as u8);
-                self.terms.unknown(OPERATION, None, &[which, left, right])
+            (BinaryOp::Divide | BinaryOp::Remainder, ..) => {
+                self.relate_division(state, left, right);
+                self.operation(op, left, right)
             }
+            _ => self.operation(op, left, right),
         }
+    }
+
+    /// The result of an operation of which only this is known: equal operands give equal results.
+    fn operation(&mut self, op: BinaryOp, left: Term, right: Term) -> Term {
+        let which = self.terms.constant(op as u8);
+        self.terms.unknown(OPERATION, None, &[which, left, right])
+    }
+
+    /// Assumes what holds of the quotient and the remainder, if a natural number is divided by a positive one.
+    fn relate_division(&mut self, state: &mut State, value: Term, divisor: Term) {
+        let [quotient, remainder] =
+            [BinaryOp::Divide, BinaryOp::Remainder].map(|op| self.operation(op, value, divisor));
+        let (multiple, end) = (self.terms.multiply(quotient, divisor), self.terms.plus(value, 1));
+        let whole = self.terms.add(multiple, remainder);
+        let premises = [self.terms.is_natural(value), self.terms.less(Terms::ZERO, divisor)];
+        let facts = [
+            self.terms.equal(value, whole),
+            self.terms.between(Terms::ZERO, remainder, divisor),
+            self.terms.between(Terms::ZERO, remainder, end),
+            self.terms.between(Terms::ZERO, quotient, end),
+        ];
+        let (premise, fact) = (self.terms.and(&premises), self.terms.and(&facts));
+        state.assume(self.terms.implies(premise, fact));
     }
 
     /// The quotient by a positive number, rounded towards zero.
