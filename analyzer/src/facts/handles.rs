@@ -90,7 +90,7 @@ fn definition<'p>(
 }
 
 /// The register that `place` is the whole of.
-fn register_at(facts: &PointsTo, point: PointId, place: &Place) -> Option<ObjectId> {
+pub fn register_at(facts: &PointsTo, point: PointId, place: &Place) -> Option<ObjectId> {
     let (program, graph) = (facts.program, &facts.context_graph);
     let Base::Variable(variable) = place.base else { return None };
     let is_whole =

@@ -5,6 +5,7 @@ use std::collections::BTreeSet;
 use batman_frontend::ir::{AccessId, BinaryOp, Expr, Marker, Op, Scalar};
 use rustc_hash::FxHashMap;
 
+use super::second_joins::second_joins;
 use crate::facts::context_graph::{Count, ObjectId, PointId};
 use crate::facts::footprints::Footprint;
 use crate::facts::handlers;
@@ -99,6 +100,9 @@ fn refused_joins(facts: &PointsTo) -> FxHashMap<PointId, &'static str> {
     }
     let edges: BTreeSet<_> = joins.iter().map(|(_, joiner, target)| (joiner.object, *target)).collect();
     let mut refused = FxHashMap::default();
+    for point in second_joins(facts) {
+        refused.insert(point, "a join of a thread that may have been joined");
+    }
     for (point, joiner, target) in joins {
         if detached.contains(&target) {
             refused.insert(point, "a join of a thread that may be detached");

@@ -16,6 +16,7 @@ mod misuse;
 mod names;
 mod pools;
 mod queues;
+mod second_joins;
 mod segments;
 mod sums;
 mod terms;

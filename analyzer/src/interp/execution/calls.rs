@@ -8,7 +8,7 @@ use crate::interp::execution::events::Event;
 use crate::interp::machine::{Blocker, Halt, Machine, StepResult};
 use crate::interp::state::memory::{AllocationSite, Background};
 use crate::interp::state::store::SlotIndex;
-use crate::interp::state::threads::{Field, Parent, StackFrame, ThreadRecord, Threads};
+use crate::interp::state::threads::{Field, JOINED, Parent, StackFrame, ThreadRecord, Threads};
 use crate::interp::state::value::{StackFrameId, Tid, Value};
 use crate::interp::weak::Handover;
 
@@ -293,6 +293,7 @@ impl Machine<'_> {
         }
         let known = self.threads.counter(&self.store, thread, Field::Joined) | (thread.bit() & !Tid::OTHERS) as i64;
         self.threads.update(&mut self.store, self.cursor.thread, Field::Joined, |joined| joined | known);
+        self.threads.set_field(&mut self.store, thread, Field::Disposal, Value::small(JOINED));
         self.acquire_view(Handover::End(thread.0))?;
         self.emit(Event::Joined(thread));
         let Some(place) = result else { return Ok(()) };

@@ -44,7 +44,7 @@ impl Lives {
     pub fn new(program: &Program, liveness: &Liveness) -> Box<Self> {
         let nodes = || program.functions.values().flat_map(|function| function.nodes.values());
         let variables = program.variables.iter().filter(|(id, variable)| {
-            // Of the library's variables, the program gets a pointer only to `errno`.
+            // Of the library's variables, the program gets a pointer only to `errno` and `h_errno`.
             let is_known = !variable.is_hidden || matches!(variable.shape, Shape::Scalar(Scalar::Int { .. }));
             variable.storage == Storage::Thread && is_known && liveness.is_address_taken(*id)
         });
@@ -137,7 +137,7 @@ impl Machine<'_> {
                 format!("`{}`", self.program.variables[id].name)
             }
             AllocationSite::Variable(id) if self.program.variables[id].storage == Storage::Thread => {
-                "`errno`".to_owned()
+                format!("`{}`", self.program.variables[id].name.trim_start_matches('_'))
             }
             AllocationSite::Heap(span) => format!("the memory allocated at line {}", span.line),
             _ => "a temporary".to_owned(),

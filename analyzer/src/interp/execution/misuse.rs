@@ -7,7 +7,7 @@ use crate::interp::execution::choices::Inputs;
 use crate::interp::execution::tracking::AccessKind;
 use crate::interp::machine::{Blocker, Machine, StepResult};
 use crate::interp::state::memory::{AllocationSite, SynchronizerKind};
-use crate::interp::state::threads::Field;
+use crate::interp::state::threads::{DETACHED, Field, JOINED};
 use crate::interp::state::value::{LocationId, MemoryObjectId, Tid, Value};
 
 /// The size of the cell that stands for a synchronizer's bytes. Library models keep an `int` at the start of some
@@ -58,7 +58,7 @@ impl Machine<'_> {
             (Marker::Destroy, _) => self.destroy(address, pointer)?,
             (Marker::Detach, AllocationSite::Handle(thread)) => {
                 self.track_object(address.0, AccessKind::Write)?;
-                self.threads.set_field(&mut self.store, thread, Field::Detached, Value::small(1));
+                self.threads.set_field(&mut self.store, thread, Field::Disposal, Value::small(DETACHED));
             }
             (Marker::PickTime | Marker::PickNothing, _) => {
                 let (word, (object, offset)) = (self.program.pointer, address);
@@ -81,13 +81,23 @@ impl Machine<'_> {
         if self.code.detaches {
             self.track_object(self.threads.all[target].handle, AccessKind::Read)?;
         }
-        if self.threads.counter(&self.store, target, Field::Detached) > 0 {
+        let disposal = self.threads.counter(&self.store, target, Field::Disposal);
+        if disposal == DETACHED {
             return Err(self.unmodelled("a join of a detached thread"));
+        }
+        if disposal == JOINED || self.has_other_joiner(target) {
+            return Err(self.unmodelled("a second join of a thread"));
         }
         if target == self.cursor.thread || self.about_to_join(target) == Some(self.cursor.thread) {
             return Err(self.unmodelled("a thread that joins itself, or one that is joining it"));
         }
         Ok(())
+    }
+
+    /// Whether another thread waits for the target too. One of two is not the main thread, so that need not look.
+    fn has_other_joiner(&mut self, target: Tid) -> bool {
+        let (own, mut threads) = (self.cursor.thread, self.threads.known_threads(&self.store));
+        own != Tid(0) && threads.any(|other| other != own && self.about_to_join(other) == Some(target))
     }
 
     /// The thread that this one joins in its next step.

@@ -11,6 +11,9 @@ use crate::interp::state::value::{MemoryObjectId, StackFrameId, Tid, Value};
 /// The members of a group up to this size are counted one by one. A tally is faster to read, and makes states larger.
 const MOST_UNTALLIED: u32 = 64;
 
+pub const DETACHED: i64 = 1;
+pub const JOINED: i64 = 2;
+
 /// The slots of a thread.
 #[derive(Clone, Copy)]
 pub enum Field {
@@ -28,8 +31,8 @@ pub enum Field {
     Children,
     /// The set of threads whose end this one has waited for, itself or through others.
     Joined,
-    /// 1 if the thread is detached.
-    Detached,
+    /// [`DETACHED`] or [`JOINED`], once the thread can no longer be joined.
+    Disposal,
     Result,
 }
 

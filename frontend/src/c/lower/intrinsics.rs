@@ -190,7 +190,7 @@ impl<'a> Lowerer<'a> {
     }
 
     /// To initialise or destroy a synchronizer counts as a write of its first byte. The model checks the pointer.
-    fn mark(&mut self, marker: Marker, name: &str, arguments: &[Value]) {
+    pub(super) fn mark(&mut self, marker: Marker, name: &str, arguments: &[Value]) {
         let mut writes = Vec::new();
         if let (Marker::Initialise | Marker::Destroy, [object]) = (marker, arguments) {
             let start = Pointer { value: object.expr.clone(), null: None, bounds: None };

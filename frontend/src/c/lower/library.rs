@@ -145,7 +145,7 @@ impl Lowerer<'_> {
             _ => self.emit_library(&mut call, place.zip(covering))?,
         }
         self.store_pointers(&call)?;
-        self.end_lives(&call);
+        self.mark_lives(&call)?;
         self.update_environ(&call)?;
         if !entry.is_pure {
             self.clobber_errno()?;

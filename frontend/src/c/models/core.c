@@ -53,12 +53,17 @@ enum {
   NAMES_OWN_THREAD = __mentions(pthread_self, thrd_current)
 };
 
-static _Thread_local int __errno;
+static _Thread_local int __errno, __h_errno;
 
 inline _Bool __is_usual_run(void) { return __usually((_Bool)0, 1); }
 
 inline int *__errno_location(void) { return __users(&__errno); }
-inline void __clobber_errno(void) { __errno = __unknown("`errno` after a library call", 0); }
+inline int *__h_errno_location(void) { return __users(&__h_errno); }
+
+inline void __clobber_errno(void) {
+  if (__mentions(__errno_location)) __errno = __unknown("`errno` after a library call", 0);
+  if (__mentions(__h_errno_location)) __h_errno = __unknown("`h_errno` after a library call", 0);
+}
 
 /* An outcome of a call that is not followed. */
 inline int __outcome(void) {

@@ -40,6 +40,10 @@ pub struct Entry {
     pub keeps: Option<usize>,
     /// The argument whose life it ends.
     pub closes: Option<usize>,
+    /// The arguments that it initialises, needs to be initialised, and destroys.
+    pub initialises: Option<usize>,
+    pub needs: Option<usize>,
+    pub destroys: Option<usize>,
     /// It ends the life of some of the library's memory.
     pub reclaims: bool,
     pub builtin: Option<Builtin>,
@@ -197,6 +201,9 @@ impl Entry {
                 ("as", name) => entry.step_name = Some(name),
                 ("keeps", kept) => entry.keeps = Some(argument(kept)?),
                 ("closes", closed) => entry.closes = Some(argument(closed)?),
+                ("initialises", object) => entry.initialises = Some(argument(object)?),
+                ("needs", object) => entry.needs = Some(argument(object)?),
+                ("destroys", object) => entry.destroys = Some(argument(object)?),
                 ("reclaims", "") => entry.reclaims = true,
                 ("usually", result) => entry.usual = Some(usual(result)?),
                 _ => return None,

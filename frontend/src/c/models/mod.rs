@@ -164,7 +164,7 @@ pub fn plain_name(name: &str) -> &str {
 /// The models to load for a program that mentions this word.
 pub fn needed_by(word: &str) -> impl Iterator<Item = &str> {
     let implied: &[&str] = match word {
-        "__errno_location" => &[CLOBBER_ERRNO],
+        "__errno_location" | "__h_errno_location" => &[CLOBBER_ERRNO],
         _ if RAND_SEEDERS.contains(&word) => &[SEED_RAND, SEEDED_RAND],
         _ => &[],
     };

@@ -1,10 +1,10 @@
 //! The markers that say where the life of a library's object begins and ends, and where it is used.
 
 use super::Call;
-use crate::c::lower::Lowerer;
 use crate::c::lower::object::Value;
+use crate::c::lower::{Lowerer, Outcome};
 use crate::c::models::effects::Effect;
-use crate::ir::{Expr, LibraryCall, Op, Place};
+use crate::ir::{Expr, LibraryCall, Marker, Op, Place};
 
 impl Lowerer<'_> {
     /// A pointer to a new object.
@@ -31,7 +31,20 @@ impl Lowerer<'_> {
         }
     }
 
-    pub(super) fn end_lives(&mut self, call: &Call) {
+    pub(super) fn mark_lives(&mut self, call: &Call) -> Outcome {
+        if let Some(index) = call.entry.initialises {
+            self.mark(Marker::Initialise, "__initialise", &call.arguments[index..=index]);
+        }
+        if let Some(index) = call.entry.needs {
+            // The first word says whether the object was destroyed. The call has checked the pointer.
+            let pointer = Value::new(self.model.pointer(self.model.int()), call.arguments[index].expr.clone());
+            let word = self.dereference(pointer)?;
+            let word = self.read(word.into())?;
+            self.settle(word);
+        }
+        if let Some(index) = call.entry.destroys {
+            self.mark(Marker::Destroy, "__destroy", &call.arguments[index..=index]);
+        }
         if let Some(index) = call.entry.closes
             && call.arguments[index].expr != Expr::constant(0)
         {
@@ -40,6 +53,7 @@ impl Lowerer<'_> {
         if call.entry.reclaims {
             self.emit(marker("__reclaim", vec![Expr::Foreign], None));
         }
+        Ok(())
     }
 }
 
