@@ -37,6 +37,20 @@ pub fn weak_topological(successors: &[Vec<usize>]) -> Vec<Rank> {
     ranks
 }
 
+/// Of a graph whose vertices are numbered in a weak topological order, the last vertex of the loop that each one heads.
+/// A vertex that heads none gets itself.
+pub fn loop_ends(successors: &[Vec<usize>]) -> Vec<usize> {
+    let mut ends: Vec<usize> = (0..successors.len()).collect();
+    // Going backwards, the ends of inner loops are known before those of the loops around them.
+    for (vertex, targets) in successors.iter().enumerate().rev() {
+        for &head in targets.iter().filter(|target| **target <= vertex) {
+            ends[head] = ends[head].max(vertex);
+        }
+        ends[vertex] = ends[vertex..=ends[vertex]].iter().copied().max().unwrap_or(vertex);
+    }
+    ends
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -45,6 +59,7 @@ mod tests {
     fn a_loop_comes_whole_before_its_exit() {
         let graph = [vec![1], vec![5, 2], vec![3, 4], vec![2], vec![1], vec![]];
         let ranks = weak_topological(&graph);
+        assert_eq!(loop_ends(&graph), [0, 4, 3, 3, 4, 5]);
         assert_eq!(ranks.iter().map(|rank| rank.position).collect::<Vec<_>>(), [0, 1, 2, 3, 4, 5]);
         assert_eq!(
             ranks.iter().map(|rank| rank.is_in_cycle).collect::<Vec<_>>(),

@@ -146,9 +146,9 @@ impl Terms<'_> {
             return self.choice(self.operands(condition)[0], otherwise, then);
         }
         let (mut one, mut other) = (self.linear(then), self.linear(otherwise));
-        let atoms = one.atoms.extract_if(.., |atom, factor| other.atoms.get(atom) == Some(factor)).collect();
-        let mut common = Linear { atoms, constant: Int::ZERO };
-        other.atoms.retain(|atom, _| !common.atoms.contains_key(atom));
+        let mut common = Linear { atoms: one.atoms.clone(), constant: Int::ZERO };
+        common.atoms.retain(|atom, factor| other.atoms.get(atom) == Some(factor));
+        [&mut one, &mut other].into_iter().for_each(|branch| branch.add(&common, &Int::NEG_ONE));
         let branches = [condition, self.of_linear(one), self.of_linear(other)];
         let choice = self.intern(Operator::If, &branches);
         common.add(&self.linear(choice), &Int::ONE);

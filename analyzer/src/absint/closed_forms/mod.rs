@@ -94,7 +94,10 @@ fn conclude(program: &Program, goals: &Goals, obligations: Vec<Obligation>, term
     }
     obligations.into_iter().for_each(|it| by_check.entry(it.check).or_default().push(it));
     let mut outcome = Outcome::default();
-    for (check, obligations) in by_check {
+    // Assertions go first, because the work may run out, and they are what the other engines leave open.
+    let (assertions, rest): (Vec<_>, Vec<_>) =
+        by_check.into_iter().partition(|(check, _)| program.checks[*check].kind == CheckKind::Assert);
+    for (check, obligations) in assertions.into_iter().chain(rest) {
         if obligations.iter().all(|it| smt::refutes(terms, &it.failure, u64::MAX)) {
             let reachable = obligations.iter().any(|it| it.can_pass);
             outcome.checks.insert(check, Verdict::Proved { reachable, schedule: None });

@@ -2,7 +2,7 @@
 
 use batman_frontend::ir::{Function, Id, NodeId, Table};
 
-use crate::graph::order::weak_topological;
+use crate::graph::order::{loop_ends, weak_topological};
 
 pub struct Outline {
     /// The place of each node in a weak topological order.
@@ -24,16 +24,11 @@ impl Outline {
             (0..function.nodes.len()).map(|it| successors_of(it).map(|next| swapped(next.index())).collect()).collect();
         let ranks = weak_topological(&successors);
         let position = |vertex: usize| ranks[vertex].position as usize;
-        let mut order: Vec<usize> = (0..ranks.len()).collect();
-        order.sort_by_key(|vertex| position(*vertex));
-        // Going backwards, the ends of inner loops are known before those of the loops around them.
-        let mut last: Vec<usize> = (0..order.len()).collect();
-        for (at, vertex) in order.iter().enumerate().rev() {
-            for head in successors[*vertex].iter().map(|next| position(*next)).filter(|head| *head <= at) {
-                last[head] = last[head].max(at);
-            }
-            last[at] = last[at..=last[at]].iter().copied().max().unwrap_or(at);
+        let mut in_order = vec![Vec::new(); ranks.len()];
+        for (vertex, targets) in successors.iter().enumerate() {
+            in_order[position(vertex)].extend(targets.iter().map(|target| position(*target)));
         }
+        let last = loop_ends(&in_order);
         let vertices = || (0..ranks.len()).map(swapped);
         Self {
             positions: vertices().map(position).collect(),

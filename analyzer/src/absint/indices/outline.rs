@@ -10,6 +10,7 @@ use crate::facts::context_graph::{Count, ObjectId, Origin, PointId, ThreadId};
 use crate::facts::points_to::PointsTo;
 use crate::facts::stride::Bytes;
 use crate::facts::synchronizers::SynchronizerReads;
+use crate::graph::order;
 
 pub struct Outline {
     /// For the head of each loop, the position of the loop's last point.
@@ -63,20 +64,10 @@ impl Outline {
 fn loop_ends(facts: &PointsTo) -> FxHashMap<PointId, usize> {
     let (graph, mut ends) = (&facts.context_graph, FxHashMap::default());
     for thread in graph.threads.values() {
-        // Going backwards, the ends of inner loops are known before those of the loops around them.
-        let mut last: Vec<usize> = (0..thread.points.len()).collect();
-        for (position, point) in thread.points.iter().enumerate().rev() {
-            for next in graph.successors(facts.program, *point) {
-                let head = graph.points[next].rank.position as usize;
-                if head <= position {
-                    last[head] = last[head].max(position);
-                }
-            }
-            if graph.points[*point].rank.is_head {
-                last[position] = last[position..=last[position]].iter().copied().max().unwrap_or(position);
-                ends.insert(*point, last[position]);
-            }
-        }
+        let position = |point: PointId| graph.points[point].rank.position as usize;
+        let successors = |point: &PointId| graph.successors(facts.program, *point).into_iter().map(position).collect();
+        let last = order::loop_ends(&Vec::from_iter(thread.points.iter().map(successors)));
+        ends.extend(thread.points.iter().copied().zip(last).filter(|(point, _)| graph.points[*point].rank.is_head));
     }
     ends
 }
