@@ -1,18 +1,22 @@
-//! The blocks of the polyhedra domain: a polyhedron, or an octagon where there are too many places for one.
+//! The blocks of the polyhedra domain: a polyhedron, or an octagon where a polyhedron would be too big.
 //!
-//! So a long chain such as `x1 <= x2 <= ... <= x100` outlives the limit on polyhedra. The number of places alone decides
-//! the form, so two shapes on the same places have the same one. Polyhedra are assembled into an octagon only if all
-//! their constraints are octagonal. Otherwise the block is too big, and they stay apart.
+//! So a long chain such as `x1 <= x2 <= ... <= x100` outlives the limits on places and on vertices. Polyhedra become an
+//! octagon only if all their constraints are octagonal. Otherwise the operation fails, and its caller weakens them. An
+//! octagon turns back into polyhedra when it falls apart into short blocks.
 
 use smallvec::SmallVec;
 
 use self::Mixed::{Long, Short};
 use crate::octagon::Octagon;
 use crate::partition::Partition;
-use crate::polyhedron::Polyhedron;
+use crate::polyhedron::{MAX_RELATIONS_WITHOUT_BOUNDS, Polyhedron, is_octagonal};
 use crate::range::{Range, TOP};
 use crate::shape::{Failure, Outcome, Part, Region, Shape};
-use crate::{Constraint, Int, Linear, Thresholds};
+use crate::{Constraint, Dim, Int, Linear, Thresholds};
+
+/// A block of at most this many places is always a polyhedron. If octagonal, it has few enough relations to shed its
+/// vertices by leaving its bounds to the ranges, and so can still take in relations of any kind.
+const MAX_SHORT_PLACES: usize = MAX_RELATIONS_WITHOUT_BOUNDS + 1;
 
 #[derive(Clone, PartialEq)]
 pub(crate) enum Mixed {
@@ -64,38 +68,65 @@ fn as_polyhedra<T>(ranges: &[Range], parts: &[Part<Mixed>], work: impl FnOnce(&[
 
 /// Runs `work` on the least octagons around the parts.
 fn as_octagons<T>(parts: &[Part<Mixed>], work: impl FnOnce(&[Part<Octagon>]) -> Outcome<T>) -> Outcome<T> {
-    let shapes = parts.iter().map(|part| match part.shape {
-        Short(polyhedron) => octagon_around(polyhedron),
-        Long(octagon) => Ok(octagon.clone()),
-    });
-    let shapes = shapes.collect::<Outcome<Vec<Octagon>>>()?;
+    let shapes = parts.iter().map(|part| part.shape.octagon()).collect::<Outcome<Vec<Octagon>>>()?;
     work(&shapes.iter().zip(parts).map(|(shape, part)| Part { shape, places: part.places.clone() }).collect::<Vec<_>>())
 }
 
-fn octagon_around(polyhedron: &Polyhedron) -> Outcome<Octagon> {
-    let places = polyhedron.places();
-    let mut region = Region { shape: Octagon::assemble_relations(places, &[])?, ranges: vec![TOP.clone(); places] };
-    polyhedron.pair_constraints().try_for_each(|constraint| Octagon::guard(&mut region, &constraint))?;
-    Ok(region.shape)
+/// The region with the least octagon around its shape. If that shows it to be empty, only its ranges are left.
+fn octagonal_region(region: &Region<Mixed>) -> Region<Octagon> {
+    let shape = region.shape.octagon().unwrap_or_else(|_| Octagon::unconstrained(region.ranges.len()));
+    Region { shape, ranges: region.ranges.clone() }
 }
 
 fn polyhedron_of(region: Region<Octagon>) -> Polyhedron {
     Polyhedron::around(&Octagon::essential_constraints(&region), region.ranges)
 }
 
-/// Fails unless octagons can say all that the parts do.
-fn require_octagonal(parts: &[Part<Mixed>]) -> Outcome {
-    let is_lost = |part: &Part<Mixed>| matches!(part.shape, Short(polyhedron) if !polyhedron.is_octagonal());
-    if parts.iter().any(is_lost) { Err(Failure::TooBig) } else { Ok(()) }
+fn has_octagon(parts: &[Part<Mixed>]) -> bool {
+    parts.iter().any(|part| matches!(part.shape, Long(_)))
 }
 
 /// The projection of a long block, in the form that suits its size.
 fn cut_from(octagon: &Octagon, ranges: &[Range], kept: &[usize]) -> Mixed {
     let shape = octagon.on_places(kept);
-    if kept.len() > Polyhedron::MAX_PLACES {
+    if kept.len() > MAX_SHORT_PLACES {
         return Long(shape);
     }
     Short(polyhedron_of(Region { shape, ranges: kept.iter().map(|place| ranges[*place].clone()).collect() }))
+}
+
+impl Mixed {
+    /// The least octagon around the shape, less the bounds on single places.
+    fn octagon(&self) -> Outcome<Octagon> {
+        let polyhedron = match self {
+            Short(polyhedron) => polyhedron,
+            Long(octagon) => return Ok(octagon.clone()),
+        };
+        let places = polyhedron.places();
+        let mut region = Region { shape: Octagon::unconstrained(places), ranges: vec![TOP.clone(); places] };
+        polyhedron.pair_constraints().try_for_each(|constraint| Octagon::guard(&mut region, &constraint))?;
+        Ok(region.shape)
+    }
+
+    fn is_octagonal(&self) -> bool {
+        if let Short(polyhedron) = self { polyhedron.is_octagonal() } else { true }
+    }
+
+    /// Whether this is a polyhedron that an octagon may replace.
+    fn may_become_octagon(&self) -> bool {
+        matches!(self, Short(polyhedron) if polyhedron.places() > MAX_SHORT_PLACES && polyhedron.is_octagonal())
+    }
+
+    /// Applies `change`, which adds a relation on `form`. If that is too big for a polyhedron, it tries an octagon.
+    fn relate(region: &mut Region<Self>, form: &Linear, change: impl Fn(&mut Region<Self>) -> Outcome) -> Outcome {
+        match change(region) {
+            Err(Failure::TooBig) if is_octagonal(form) && region.shape.may_become_octagon() => {
+                region.shape = Long(region.shape.octagon()?);
+                change(region)
+            }
+            outcome => outcome,
+        }
+    }
 }
 
 impl Shape for Mixed {
@@ -111,15 +142,20 @@ impl Shape for Mixed {
     }
 
     fn assemble(ranges: &[Range], parts: &[Part<Self>]) -> Outcome<Self> {
-        if ranges.len() <= Polyhedron::MAX_PLACES {
-            return as_polyhedra(ranges, parts, |parts| Polyhedron::assemble(ranges, parts)).map(Short);
+        if ranges.len() <= Polyhedron::MAX_PLACES && !has_octagon(parts) {
+            match as_polyhedra(ranges, parts, |parts| Polyhedron::assemble(ranges, parts)) {
+                Err(Failure::TooBig) if parts.iter().any(|part| part.shape.may_become_octagon()) => {}
+                outcome => return outcome.map(Short),
+            }
         }
-        require_octagonal(parts)?;
+        if !parts.iter().all(|part| part.shape.is_octagonal()) {
+            return Err(Failure::TooBig);
+        }
         as_octagons(parts, |parts| Octagon::assemble(ranges, parts)).map(Long)
     }
 
     fn assemble_relations(places: usize, parts: &[Part<Self>]) -> Outcome<Self> {
-        if places > Polyhedron::MAX_PLACES {
+        if places > Polyhedron::MAX_PLACES || has_octagon(parts) {
             return Err(Failure::TooBig);
         }
         as_polyhedra(&[], parts, |parts| Polyhedron::assemble_relations(places, parts)).map(Short)
@@ -136,42 +172,51 @@ impl Shape for Mixed {
         either!(shape, |shape| modify(shape, ranges, Shape::reduce))
     }
 
-    fn guard(Region { shape, ranges }: &mut Region<Self>, constraint: &Constraint) -> Outcome {
-        either!(shape, |shape| modify(shape, ranges, |region| Shape::guard(region, constraint)))
+    fn guard(region: &mut Region<Self>, constraint: &Constraint) -> Outcome {
+        Self::relate(region, &constraint.form, |Region { shape, ranges }| {
+            either!(shape, |shape| modify(shape, ranges, |region| Shape::guard(region, constraint)))
+        })
     }
 
-    fn assign(Region { shape, ranges }: &mut Region<Self>, target: usize, value: &Linear, range: Range) -> Outcome {
-        either!(shape, |shape| modify(shape, ranges, |region| Shape::assign(region, target, value, range)))
+    fn assign(region: &mut Region<Self>, target: usize, value: &Linear, range: Range) -> Outcome {
+        Self::relate(region, &(value.clone() - Linear::dim(Dim::at(target))), |Region { shape, ranges }| {
+            either!(shape, |shape| modify(shape, ranges, |region| Shape::assign(region, target, value, range.clone())))
+        })
     }
 
     fn meet(&mut self, part: &Part<Self>) -> Outcome {
-        let parts = std::slice::from_ref(part);
-        match self {
-            Short(shape) => as_polyhedra(&[], parts, |parts| shape.meet(&parts[0])),
-            Long(shape) => as_octagons(parts, |parts| shape.meet(&parts[0])),
+        if let (Short(own), Short(shape)) = (&mut *self, part.shape) {
+            match own.meet(&Part { shape, places: part.places.clone() }) {
+                Err(Failure::TooBig) if self.may_become_octagon() && shape.is_octagonal() => {}
+                outcome => return outcome,
+            }
         }
+        if !self.is_octagonal() {
+            return Err(Failure::TooBig);
+        }
+        let mut octagon = self.octagon()?;
+        as_octagons(std::slice::from_ref(part), |parts| octagon.meet(&parts[0]))?;
+        *self = Long(octagon);
+        Ok(())
     }
 
     fn join(a: &Region<Self>, b: &Region<Self>) -> Outcome<Self> {
-        match (&a.shape, &b.shape) {
-            (Short(x), Short(y)) => Shape::join(&region_of(x, &a.ranges), &region_of(y, &b.ranges)).map(Short),
-            (Long(x), Long(y)) => Shape::join(&region_of(x, &a.ranges), &region_of(y, &b.ranges)).map(Long),
-            _ => unreachable!("shapes on the same places have the same form"),
+        if let (Short(x), Short(y)) = (&a.shape, &b.shape) {
+            match Shape::join(&region_of(x, &a.ranges), &region_of(y, &b.ranges)) {
+                Err(Failure::TooBig) if a.shape.may_become_octagon() && b.shape.may_become_octagon() => {}
+                outcome => return outcome.map(Short),
+            }
         }
+        Shape::join(&octagonal_region(a), &octagonal_region(b)).map(Long)
     }
 
     fn widen(old: &Region<Self>, new: &Region<Self>, ranges: Vec<Range>, thresholds: &Thresholds) -> Region<Self> {
-        match (&old.shape, &new.shape) {
-            (Short(x), Short(y)) => {
-                let wide = Shape::widen(&region_of(x, &old.ranges), &region_of(y, &new.ranges), ranges, thresholds);
-                Region { shape: Short(wide.shape), ranges: wide.ranges }
-            }
-            (Long(x), Long(y)) => {
-                let wide = Shape::widen(&region_of(x, &old.ranges), &region_of(y, &new.ranges), ranges, thresholds);
-                Region { shape: Long(wide.shape), ranges: wide.ranges }
-            }
-            _ => unreachable!("shapes on the same places have the same form"),
+        if let (Short(x), Short(y)) = (&old.shape, &new.shape) {
+            let wide = Shape::widen(&region_of(x, &old.ranges), &region_of(y, &new.ranges), ranges, thresholds);
+            return Region { shape: Short(wide.shape), ranges: wide.ranges };
         }
+        let wide = Shape::widen(&octagonal_region(old), &octagonal_region(new), ranges, thresholds);
+        Region { shape: Long(wide.shape), ranges: wide.ranges }
     }
 
     fn project(Region { shape, ranges }: &Region<Self>, kept: &[usize]) -> Self {

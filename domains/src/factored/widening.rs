@@ -3,13 +3,14 @@
 //! Results are normalised before they are fed back, which can restore a dropped bound for ever (Miné, "The Octagon
 //! Abstract Domain", 2006). So termination rests on a measure instead: the steps that the bounds on dimensions and on
 //! pairs have left before infinity. It never grows, and after too many widenings that fail to lower it, unstable groups
-//! lose their relations.
+//! lose their relations. Only fixed distances between two dimensions stay: both ends grow at once, so neither restores
+//! a bound of the other.
 
 use super::join::Merge;
 use super::{Discovery, Factored};
 use crate::range::Range;
 use crate::shape::{Outcome, Region, Shape};
-use crate::{Dim, Linear, Thresholds};
+use crate::{Constraint, Dim, Linear, Thresholds};
 
 /// The stalls after which the measure on pairs, which is dearer, is consulted too.
 const STALLS_BEFORE_PAIRS: u8 = 8;
@@ -42,10 +43,11 @@ impl<S: Shape> Factored<S> {
         for dims in self.differing_groups(&joined) {
             if is_stuck {
                 result.merge_ranges(self, &joined, &dims, thresholds);
+                result.keep_distances(&joined, &dims);
             } else {
                 result.merge(self, &joined, &dims, thresholds);
-                result.ensure_above([self, next], &dims);
             }
+            result.ensure_above([self, next], &dims);
             converges = converges
                 || result.has_looser_range(self, &dims, thresholds)
                 || (self.stalls >= STALLS_BEFORE_PAIRS && result.has_looser_pair(self, &dims, thresholds));
@@ -69,6 +71,18 @@ impl<S: Shape> Factored<S> {
             }
         }
         result
+    }
+
+    /// Relates each two of `dims` that are a fixed distance apart in `source`, which this value holds.
+    fn keep_distances(&mut self, source: &Self, dims: &[Dim]) {
+        for block in source.blocks(dims) {
+            for form in pairs(&block.dims).flat_map(|(x, y)| [x.clone() - y.clone(), x + y]) {
+                if let Some(distance) = source.bounds(&form).as_point() {
+                    let fixed = Constraint::eq(form, Linear::constant(distance.clone()));
+                    self.update(|value| value.guard(&fixed));
+                }
+            }
+        }
     }
 
     fn has_looser_range(&self, tight: &Self, dims: &[Dim], thresholds: &Thresholds) -> bool {

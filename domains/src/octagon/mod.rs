@@ -68,6 +68,10 @@ fn constraints_where(region: &Region<Octagon>, is_wanted: impl Fn(usize, usize) 
 }
 
 impl Octagon {
+    pub fn unconstrained(places: usize) -> Self {
+        Self(Matrix::unconstrained(2 * places))
+    }
+
     /// The projection on the `kept` places, which become the places from zero.
     pub fn on_places(&self, kept: &[usize]) -> Self {
         let places: SmallVec<[_; 8]> = kept.iter().copied().zip(0..).collect();
@@ -173,7 +177,7 @@ impl Shape for Octagon {
         match region.shape.0.close(0..literals / 2).and_then(|()| Self::reduce(&mut region)) {
             Ok(()) => region,
             // Overflow had hidden that the arguments are empty.
-            Err(_) => Region { shape: Self(Matrix::unconstrained(literals)), ranges },
+            Err(_) => Region { shape: Self::unconstrained(literals / 2), ranges },
         }
     }
 

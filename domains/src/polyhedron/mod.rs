@@ -16,6 +16,7 @@ use std::sync::Arc;
 
 use self::cone::{Excess, System};
 use self::description::Description;
+pub(crate) use self::octagonal::is_octagonal;
 use self::row::Row;
 use crate::effort::{charge, note_weakening};
 use crate::integer::{magnitude, tighter};
@@ -25,7 +26,7 @@ use crate::shape::{Failure, Outcome, Part, Region, Shape, upper_by_ranges};
 use crate::{Constraint, Dim, Int, Linear, Relation, Thresholds};
 
 /// Beyond this many inequalities, giving up the bounds alone would not leave few generators.
-const MAX_RELATIONS_WITHOUT_BOUNDS: usize = 16;
+pub(crate) const MAX_RELATIONS_WITHOUT_BOUNDS: usize = 16;
 /// A hull keeps no new inequality with a larger coefficient. Such facets only connect far corners.
 const MAX_HULL_COEFFICIENT: u32 = 1 << 16;
 /// A hull keeps at most this many of the facets that relate dimensions, the simplest ones.

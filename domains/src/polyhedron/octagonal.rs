@@ -7,7 +7,15 @@ use super::{Polyhedron, form_of, row_of};
 use crate::effort::interrupted;
 use crate::integer::magnitude;
 use crate::range::Range;
-use crate::{Constraint, Int};
+use crate::{Constraint, Int, Linear};
+
+/// Whether a constraint on the form bounds a dimension, or the sum or the difference of two.
+pub(crate) fn is_octagonal(form: &Linear) -> bool {
+    match form.terms() {
+        [(_, first), (_, second)] => magnitude(first) == magnitude(second),
+        terms => terms.len() < 2,
+    }
+}
 
 impl Polyhedron {
     /// A polyhedron with as many of some inequalities, and then of the bounds in `ranges`, as fit.
@@ -26,12 +34,8 @@ impl Polyhedron {
         self.0.width - 1
     }
 
-    /// Whether each constraint bounds a dimension, or the sum or the difference of two.
     pub fn is_octagonal(&self) -> bool {
-        self.0.constraints.rows().all(|row| match form_of(row).terms() {
-            [(_, first), (_, second)] => magnitude(first) == magnitude(second),
-            terms => terms.len() < 2,
-        })
+        self.0.constraints.rows().all(|row| is_octagonal(&form_of(row)))
     }
 
     /// The bounds on sums and differences that those on single dimensions do not imply.

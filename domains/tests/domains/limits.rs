@@ -50,17 +50,23 @@ fn blocks_that_would_be_too_big_are_cut() {
     }
 }
 
-/// The states that are reached if `dim` counts up while it is below the dimension before it.
-fn chased(mut value: Numeric, dim: u32) -> Numeric {
-    let thresholds = Thresholds::from_iter([0, 1, 1000].map(Int::from));
-    let (old, ahead) = (var(999), var(dim - 1));
+/// The states after `dim` has counted up, which it does while it is below the dimension before it, or else below 1000.
+fn counted_up(value: &Numeric, dim: u32) -> Numeric {
+    let (old, ahead) = (var(999), if dim == 0 { num(1000) } else { var(dim - 1) });
     let step = [Constraint::eq(var(dim), old.clone().plus(1)), Constraint::le(num(0), old)];
     let step = value_of(value.kind(), step.into_iter().chain(chain(&[var(dim), ahead, num(1000)])));
+    let mut image = value.clone();
+    image.rename(&[(Dim(dim), Dim(999))]);
+    image = image.meet(&step);
+    image.forget(&[Dim(999)]);
+    image
+}
+
+/// The states that are reached if `dim` counts up.
+fn chased(mut value: Numeric, dim: u32) -> Numeric {
+    let thresholds = Thresholds::from_iter([0, 1, 1000].map(Int::from));
     for growths in 0.. {
-        let mut image = value.clone();
-        image.rename(&[(Dim(dim), Dim(999))]);
-        image = image.meet(&step);
-        image.forget(&[Dim(999)]);
+        let image = counted_up(&value, dim);
         if image.is_within(&value) {
             break;
         }
@@ -86,13 +92,35 @@ fn a_chain_outlives_the_limit_on_polyhedra() {
 }
 
 #[test]
+fn a_chain_with_too_many_vertices_becomes_an_octagon() {
+    for last in [24, 32, 38] {
+        // A chain in which no step is greater than one is a cube, with a vertex for each set of steps.
+        let steps = (1..=last).flat_map(|dim| chain(&[var(dim), var(dim - 1), var(dim).plus(1)]));
+        let links = chain(&(0..=last).rev().map(var).collect::<Vec<_>>());
+        let mut value = value_of(DomainKind::Polyhedra, links.into_iter().chain(steps));
+        assert_eq!(value.bounds(&(var(0) - var(last))), Interval::between(0, last));
+
+        value.restrict(Dim(0), &Interval::between(0, 1000));
+        value.restrict(Dim(last), &Interval::between(0, 1000));
+        let grown = value.join(&counted_up(&value, 0));
+        assert!(value.is_within(&grown) && !grown.is_within(&value));
+        assert_eq!(grown.bounds(&(var(1) - var(last))), Interval::between(0, last - 1));
+        let wide = value.widen(&grown, &Thresholds::default());
+        assert!(grown.is_within(&wide) && has_point(&wide, &(0..=last).map(|dim| Int::from(99 - dim)).collect()));
+        assert_eq!(wide.bounds(&(var(1) - var(last))), Interval::between(0, last - 1));
+    }
+}
+
+#[test]
 fn long_blocks_of_polyhedra_lose_no_point() {
-    const DIMS: u32 = 44;
     for_seeds(&[DomainKind::Polyhedra], 12, |generator| {
-        let mut value = value_of(generator.kind, chain(&(0..DIMS).map(var).collect::<Vec<_>>()));
-        let mut point: Point = (0..DIMS).map(|dim| Int::from(dim / 2)).collect();
+        // The shorter block is an octagon for its vertices, and the longer one for its places.
+        let dims: u32 = if generator.rng.bool() { 22 } else { 44 };
+        let mut value = value_of(generator.kind, chain(&(0..dims).map(var).collect::<Vec<_>>()));
+        (1..dims).for_each(|dim| value.guard(&Constraint::le(var(dim), var(dim - 1).plus(1))));
+        let mut point: Point = (0..dims).map(|dim| Int::from(dim / 2)).collect();
         for _ in 0..12 {
-            let [x, y, z] = [(); 3].map(|()| generator.rng.u32(..DIMS));
+            let [x, y, z] = [(); 3].map(|()| generator.rng.u32(..dims));
             let form = times(generator.rng.i64(-1..=2), y) + times(generator.rng.i64(0..=1), z).plus(1);
             let before = value.clone();
             match generator.rng.u8(..3) {
@@ -176,4 +204,18 @@ fn interruption_cuts_a_long_operation_short() {
         };
         assert!(4 * interrupt.watch(work) < work(), "{kind:?}");
     }
+}
+
+#[test]
+fn a_stalled_widening_keeps_fixed_distances() {
+    // Two dimensions take turns to grow, and each restores the bound of the other. Two more stay equal.
+    let state = |turn: i64| {
+        let close = chain(&[var(1).plus(-1), var(0), var(1).plus(1)]);
+        let bounds = [Constraint::le(var(0), num(turn + turn % 2)), Constraint::le(var(1), num(turn + 1 - turn % 2))];
+        let equal = [Constraint::eq(var(2), var(3)), Constraint::le(var(2), var(0))];
+        value_of(DomainKind::Octagon, close.into_iter().chain(bounds).chain(equal))
+    };
+    let wide = (1..80).fold(state(0), |wide, turn| wide.widen(&state(turn), &Thresholds::default()));
+    assert!(state(1000).is_within(&wide));
+    assert_eq!(wide.bounds(&(var(2) - var(3))), Interval::point(0));
 }
