@@ -1,5 +1,5 @@
 //! Gives the [analysis of indices](crate::absint::indices) its turns. It runs once to its end, and only on a program in
-//! which threads write or lock at places that vary.
+//! which threads write or lock at places that vary, or several creations fill one array with handles.
 
 use batman_frontend::ir::{Assumption, CheckKind};
 

@@ -79,8 +79,28 @@ pub struct Conclusion {
     pub assumes_no_wrapping: bool,
 }
 
-/// Whether a created thread writes shared memory or takes a lock at a place that varies.
+/// Whether a created thread writes shared memory or takes a lock at a place that varies, or several creations fill one
+/// array with handles.
 pub fn applies_to(facts: &PointsTo) -> bool {
+    has_varying_places(facts) || has_mixed_handles(facts)
+}
+
+fn has_mixed_handles(facts: &PointsTo) -> bool {
+    let graph = &facts.context_graph;
+    let mut arrays = BTreeSet::new();
+    for (point, at) in graph.points.iter().filter(|(_, at)| at.rank.is_in_cycle) {
+        if let Op::Spawn { handle: Some(handle), .. } = &graph.node(facts.program, point).op {
+            for (array, _) in facts.place(Some(at.frame), handle).into_iter().filter(|(_, it)| it.starts.step() > 0) {
+                if !arrays.insert(array) || at.children.len() > 1 {
+                    return true;
+                }
+            }
+        }
+    }
+    false
+}
+
+fn has_varying_places(facts: &PointsTo) -> bool {
     let graph = &facts.context_graph;
     let varies = |object, starts: Stride| starts.as_point().is_none() || !facts.is_single(object);
     graph.points.iter().filter(|(point, _)| graph.thread_at(*point) != Outline::MAIN).any(|(point, at)| {

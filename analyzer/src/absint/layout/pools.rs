@@ -31,6 +31,8 @@ pub struct HandleArray {
     pub end: Dim,
     /// For each join whose handle an earlier step may have read from the array, the index at which it did.
     pub joined_indices: BTreeMap<PointId, Dim>,
+    /// The steps that create other threads, and put their handles in the same array.
+    pub other_creations: BTreeSet<PointId>,
     /// The creator's other steps that may overwrite a handle.
     pub overwriting_steps: BTreeSet<PointId>,
 }
@@ -49,11 +51,11 @@ impl Layout<'_> {
                 && context_graph.threads[child].count == Count::Any
                 && context_graph.threads[context_graph.thread_at(point)].count == Count::One
             {
-                let (last_argument, creator) = (self.add_dim(DimRole::Argument, false), context_graph.thread_at(point));
+                let last_argument = self.add_dim(DimRole::Argument, false);
                 self.threads[child].pool = Some(ThreadPool {
                     last_argument,
                     unit: self.unit_at(point),
-                    creator,
+                    creator: context_graph.thread_at(point),
                     handles: self.handles(point, footprints),
                 });
             }
@@ -74,7 +76,16 @@ impl Layout<'_> {
         let Op::Spawn { handle: Some(handle), .. } = &facts.context_graph.node(facts.program, creation).op else {
             return None;
         };
-        let [(object, bytes)] = facts.place(Some(point.frame), handle)[..] else { return None };
+        let [(object, own)] = facts.place(Some(point.frame), handle)[..] else { return None };
+        let is_creation = |id: &PointId| matches!(facts.context_graph.node(facts.program, *id).op, Op::Spawn { .. });
+        // One loop may join the threads of several creations, so the array takes in the handles of all.
+        let mut bytes = own;
+        for footprint in footprints.iter().filter(|(id, _)| is_creation(id)).flat_map(|(_, footprints)| footprints) {
+            let starts = bytes.starts.join(footprint.bytes.starts);
+            if footprint.writes && footprint.object == object && starts.step() == own.starts.step() {
+                bytes.starts = starts;
+            }
+        }
         let overwrites =
             |footprint: &Footprint| footprint.writes && footprint.object == object && footprint.bytes.overlaps(bytes);
         let overwriting_steps: BTreeSet<PointId> = footprints
@@ -84,9 +95,11 @@ impl Layout<'_> {
             .collect();
         let creator: ThreadId = facts.context_graph.thread_at(creation);
         let is_private = overwriting_steps.iter().all(|step| facts.context_graph.thread_at(*step) == creator);
-        if !is_private || !facts.is_single(object) || point.children.len() != 1 {
+        let do_overlap = (1..bytes.length).contains(&bytes.starts.step());
+        if !is_private || do_overlap || !facts.is_single(object) || point.children.len() != 1 {
             return None;
         }
+        let (other_creations, overwriting_steps) = overwriting_steps.into_iter().partition(is_creation);
         let (first, end) = (self.add_dim(DimRole::Argument, false), self.add_dim(DimRole::Argument, false));
         let reads_array = |source: &HandleSource| {
             let spots = facts.place(Some(facts.context_graph.points[source.point].frame), source.place);
@@ -95,6 +108,6 @@ impl Layout<'_> {
         let sources = self.handle_sources.iter().filter(|(join, source)| source.point != **join && reads_array(source));
         let joins: BTreeSet<PointId> = sources.map(|(join, _)| *join).collect();
         let joined_indices = joins.into_iter().map(|join| (join, self.add_dim(DimRole::Argument, false))).collect();
-        Some(HandleArray { object, bytes, first, end, joined_indices, overwriting_steps })
+        Some(HandleArray { object, bytes, first, end, joined_indices, other_creations, overwriting_steps })
     }
 }

@@ -1,6 +1,6 @@
 //! Tracks pools: whether the copies of a thread get different arguments, and when all of them have been joined.
 
-use batman_domains::{Domain, Interval, Linear, Numeric};
+use batman_domains::{Constraint, Domain, Interval, Linear, Numeric};
 use batman_frontend::ir::{Expr, Place};
 use smallvec::smallvec;
 
@@ -8,7 +8,7 @@ use super::condition::split_at_zero;
 use super::locate::AccessSite;
 use super::read_write::AbstractStates;
 use super::state::UnjoinedPool;
-use super::{AbstractState, AbstractValue, Transfer, divided};
+use super::{AbstractState, AbstractValue, Transfer, divided, guarded};
 use crate::absint::layout::{FIRST_SCRATCH, HandleArray};
 use crate::facts::context_graph::{PointId, ThreadId};
 
@@ -21,6 +21,7 @@ impl Transfer<'_> {
         (source, argument): (&Expr, &AbstractValue),
         handle: Option<&Place>,
     ) {
+        self.note_overwritten_handles(state, handle);
         let Some(pool) = &self.layout.threads[child].pool else { return };
         let known = state.control.unjoined_pools.iter().position(|unjoined| unjoined.thread == child);
         let last = Linear::dim(pool.last_argument).scale(&pool.unit.into());
@@ -60,6 +61,20 @@ impl Transfer<'_> {
         }
         state.control.unjoined_pools.push(UnjoinedPool { thread: child, has_all_handles });
         state.control.unjoined_pools.sort_unstable();
+    }
+
+    /// Notes which pools may lose a handle to the creation under way, which puts its own at `place`.
+    fn note_overwritten_handles(&self, state: &mut AbstractState, place: Option<&Place>) {
+        let (Some((point, _)), Some(place)) = (self.at, place) else { return };
+        for unjoined in &mut state.control.unjoined_pools {
+            let handles = self.layout.threads[unjoined.thread].pool.as_ref().and_then(|pool| pool.handles.as_ref());
+            let Some(handles) = handles.filter(|handles| handles.other_creations.contains(&point)) else { continue };
+            unjoined.has_all_handles &= self.index_in(&state.values, handles, place).is_some_and(|index| {
+                let from_first = Constraint::le(Linear::dim(handles.first), index.clone());
+                let values = guarded(state.values.clone(), &from_first);
+                values.and_then(|values| guarded(values, &Constraint::lt(index, Linear::dim(handles.end)))).is_none()
+            });
+        }
     }
 
     /// The least amount by which `argument` exceeds `last`, or 0 if it may not.
