@@ -1,6 +1,7 @@
 //! Tests of whole analyses, from source text to findings. `docs/testing.md` says how to add to them.
 
 mod cooperative;
+mod counting;
 mod examples;
 mod faults;
 mod invariants;

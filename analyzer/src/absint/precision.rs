@@ -60,10 +60,6 @@ impl Precision {
         Self { ghosts: Ghosts { locks: true, ..Ghosts::default() }, splitting: Splitting::Flags, ..Self::plain(domain) }
     }
 
-    pub fn tests(domain: DomainKind) -> Self {
-        Self { splitting: Splitting::Tests, ..Self::flags(domain) }
-    }
-
     /// Like `flags`, and each thread tracks where the others are, and how many copies of a thread are at each point.
     pub fn locations(domain: DomainKind) -> Self {
         Self { ghosts: Ghosts { locks: true, locations: true, ..Ghosts::default() }, ..Self::flags(domain) }
@@ -74,23 +70,25 @@ impl Precision {
         Self { splitting: Splitting::Control, ..Self::locations(domain) }
     }
 
-    /// Like `locations` and `tests`, and threads track each other's locals too, which makes an Owicki-Gries proof.
+    /// Like `counts`, but a copy is counted by the last write that it has made, which takes far fewer counters and no
+    /// ghosts for locks.
+    pub fn counts_by_writes(domain: DomainKind) -> Self {
+        let ghosts = Ghosts { locations: true, moves_with_writes: true, ..Ghosts::default() };
+        Self { ghosts, ..Self::counts(domain) }
+    }
+
+    /// Like `locations`, and threads track each other's locals and tests too, which makes an Owicki-Gries proof.
     pub fn locals(domain: DomainKind) -> Self {
         let (ghosts, detail) = (
             Ghosts { locks: true, locations: true, exposes_locals: true, ..Ghosts::default() },
             Detail { unrolls: false, separate_copies: 6 },
         );
-        Self { ghosts, detail, ..Self::tests(domain) }
+        Self { ghosts, detail, splitting: Splitting::Tests, ..Self::plain(domain) }
     }
 
     /// An invariant for any two threads, kept apart by how their own values compare.
     pub fn pairs(domain: DomainKind) -> Self {
         Self { relates_pairs: true, splitting: Splitting::Flags, ..Self::plain(domain) }
-    }
-
-    /// Like `pairs`, and kept apart by the tests of shared memory too.
-    pub fn pairs_by_data(domain: DomainKind) -> Self {
-        Self { splitting: Splitting::Tests, ..Self::pairs(domain) }
     }
 
     /// Like `unrolled`, and each copy of a thread is a thread of its own, as the product engine needs.
@@ -127,6 +125,11 @@ impl Precision {
     /// Like `rough`, and what each thread adds to a shared variable is summed over its copies.
     pub fn sums(domain: DomainKind) -> Self {
         Self { ghosts: Ghosts { sums: true, ..Ghosts::default() }, ..Self::rough(domain) }
+    }
+
+    /// Like `sums` and `plain`, and the marks in an array are summed too.
+    pub fn marks(domain: DomainKind) -> Self {
+        Self { ghosts: Ghosts { sums: true, marks: true, ..Ghosts::default() }, ..Self::plain(domain) }
     }
 
     /// This precision, and ranges of arrays and the nodes of lists have bounds of their own.

@@ -35,11 +35,11 @@ const ROUGH: Level = Level { engine: Engine::Modular, name: "rough", precision: 
 const PLAIN: Level = Level { engine: Engine::Modular, name: "plain", precision: Precision::plain };
 const UNROLLED: Level = Level { engine: Engine::Modular, name: "unrolled", precision: Precision::unrolled };
 const FLAGS: Level = Level { engine: Engine::Modular, name: "flags", precision: Precision::flags };
-const TESTS: Level = Level { engine: Engine::Modular, name: "tests", precision: Precision::tests };
 const LOCATIONS: Level = Level { engine: Engine::Modular, name: "locations", precision: Precision::locations };
 const LOCALS: Level = Level { engine: Engine::Modular, name: "locals", precision: Precision::locals };
-const COUNTS: Level = Level { engine: Engine::Modular, name: "counts", precision: Precision::counts };
+const COUNTS: Level = Level { engine: Engine::Modular, name: "counts", precision: Precision::counts_by_writes };
 const SUMS: Level = Level { engine: Engine::Modular, name: "sums", precision: Precision::sums };
+const MARKS: Level = Level { engine: Engine::Modular, name: "marks", precision: Precision::marks };
 const UNROLLED_SUMS: Level =
     Level { engine: Engine::Modular, name: "unrolled-sums", precision: Precision::unrolled_sums };
 const WAITS_BY_SUMS: Level =
@@ -69,8 +69,6 @@ const SEGMENTS_BY_LOCATIONS: Level = Level {
     precision: |domain| Precision::locations(domain).with_segments(),
 };
 const PAIRS: Level = Level { engine: Engine::Modular, name: "pairs", precision: Precision::pairs };
-const PAIRS_BY_DATA: Level =
-    Level { engine: Engine::Modular, name: "pairs-by-data", precision: Precision::pairs_by_data };
 const PRODUCT: Level = Level { engine: Engine::Product, name: "plain", precision: Precision::product };
 const ORIGINS: Level = Level { engine: Engine::Product, name: "origins", precision: Precision::origins };
 const PATHS: Level = Level { engine: Engine::Product, name: "paths", precision: Precision::paths };
@@ -82,16 +80,12 @@ const TURNS_BY_DATA: Level =
 const PREEMPTIVE: &[&[(Level, DomainKind)]] = &[
     &[(ROUGH, Interval), (PLAIN, Interval), (PLAIN, Octagon), (UNROLLED, Octagon), (PLAIN, Polyhedra)],
     &[(SUMS, Octagon), (UNROLLED_SUMS, Octagon), (SUMS, Polyhedra)],
+    &[(MARKS, Octagon)],
     &[(WAITS_BY_SUMS, Octagon), (WAITS_BY_SUMS, Polyhedra)],
-    &[
-        (SEGMENTS, Octagon),
-        (SEGMENTS_BY_FLAGS, Polyhedra),
-        (SEGMENTS_BY_FLAGS, Octagon),
-        (SEGMENTS_BY_LOCATIONS, Polyhedra),
-    ],
-    &[(PAIRS, Octagon), (PAIRS_BY_DATA, Octagon)],
-    &[(FLAGS, Interval), (FLAGS, Octagon), (TESTS, Octagon), (FLAGS, Polyhedra)],
-    &[(LOCATIONS, Interval), (LOCATIONS, Octagon), (LOCALS, Octagon), (LOCATIONS, Polyhedra), (LOCALS, Polyhedra)],
+    &[(SEGMENTS, Octagon), (SEGMENTS_BY_FLAGS, Polyhedra), (SEGMENTS_BY_LOCATIONS, Polyhedra)],
+    &[(PAIRS, Octagon)],
+    &[(FLAGS, Interval), (FLAGS, Octagon), (FLAGS, Polyhedra)],
+    &[(LOCATIONS, Interval), (LOCATIONS, Octagon), (LOCALS, Octagon)],
     &[(COUNTS, Polyhedra)],
     &[(WAITS, Interval), (WAITS, Octagon), (WAITS_BY_FLAGS, Octagon)],
     &[(WAITS_BY_COUNTS, Polyhedra)],
@@ -166,9 +160,14 @@ impl Attempt {
     }
 
     /// Whether the attempt adds up what threads do to shared variables, where the goals depend on no such sum.
+    /// Marks serve only to exclude races.
     pub fn has_nothing_to_sum(self, facts: &PointsTo, goals: &Goals) -> bool {
         let ghosts = self.precision.ghosts;
-        ghosts.sums && Layout::new(facts, ghosts, goals, &Lockset::default()).sums.is_none()
+        if !ghosts.sums {
+            return false;
+        }
+        let layout = Layout::new(facts, ghosts, goals, &Lockset::default());
+        layout.sums.is_none() || ghosts.marks && (layout.marks.is_empty() || !goals.races)
     }
 
     /// Whether the attempt goes before all others, because their cost grows with the program's very many copies.

@@ -16,13 +16,8 @@ const PROGRAMS: u64 = 40;
 const SEARCH_WORK: u64 = 2_000_000;
 const ATTEMPT_WORK: u64 = 6_000_000;
 /// Each program gets one, by turns.
-const ATTEMPTS: [&str; 5] = [
-    "modular pairs octagon",
-    "modular pairs-by-data octagon",
-    "modular pairs octagon",
-    "modular pairs polyhedra",
-    "modular pairs octagon",
-];
+const ATTEMPTS: [&str; 4] =
+    ["modular pairs octagon", "modular pairs octagon", "modular pairs polyhedra", "modular pairs octagon"];
 /// How often a part is not the correct one, in percent.
 const SLIPS: u32 = 10;
 

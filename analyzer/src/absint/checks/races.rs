@@ -6,16 +6,21 @@
 
 use std::collections::BTreeMap;
 
-use batman_domains::{Domain, Int, Interval, Linear, Numeric};
+use batman_domains::{Constraint, Dim, Domain, Int, Interval, Linear, Numeric};
 use batman_frontend::ir::Op;
 
 use super::ownership;
 use crate::absint::fixpoint::{Meter, Spent};
-use crate::absint::layout::Layout;
-use crate::absint::transfer::{Log, LoggedAccess, confined};
+use crate::absint::layout::{FIRST_COUNT, Layout};
+use crate::absint::sums::{Meetings, Totals};
+use crate::absint::transfer::{Log, LoggedAccess, confined, element_index};
 use crate::facts::context_graph::{Count, ObjectId, ThreadId};
 use crate::facts::ownership::Element;
+use crate::facts::stride::Bytes;
 use crate::outcome::{AccessPair, Goals, Outcome, Race, RaceSide};
+
+/// In a view, the index of the element that is accessed. No property is being decided, so the dimension is free.
+const INDEX: Dim = FIRST_COUNT;
 
 /// Collects the pairs of accesses that may race.
 pub struct Races<'a> {
@@ -90,10 +95,11 @@ impl<'a> Races<'a> {
 }
 
 /// Finds the races in the log of the modular engine. Two accesses race only if their threads' views of shared memory
-/// intersect.
+/// intersect, and the counters add up to their `totals`.
 pub fn find_races(
     layout: &Layout,
     log: &Log,
+    totals: Option<&Totals>,
     goals: &Goals,
     outcome: &mut Outcome,
     meter: &mut Meter,
@@ -131,14 +137,14 @@ pub fn find_races(
         );
         let (members, views) = alike.entry(key).or_default();
         members.push(it);
-        let mut view = it.values.clone();
-        view.retain(|dim| layout.is_shared(dim));
+        let view = view_at(layout, it);
         if !views.last().is_some_and(|last| view.is_within(last)) {
             views.push(view);
         }
     }
     let alike: Vec<_> = alike.into_values().map(|(members, views)| (members[0], members, views)).collect();
     let mut races = Races::new(layout, goals);
+    let mut meetings = totals.and_then(|totals| Meetings::new(layout, totals));
     for (index, (one, ones, views)) in alike.iter().enumerate().filter(|(_, (one, ..))| one.writes) {
         meter.tick()?;
         let thread = context_graph.thread_at(one.point);
@@ -153,6 +159,7 @@ pub fn find_races(
                 && races.conflict(one, other)
                 && !(are_apart() || is_clear_of(ones, other) || is_clear_of(others, one))
                 && can_meet(one, views, other, theirs, meter)?
+                && meetings.as_mut().map_or(Ok(true), |meetings| meetings.may_meet(ones, others, meter))?
             {
                 races.add(one, other);
             }
@@ -160,6 +167,21 @@ pub fn find_races(
     }
     races.conclude(outcome);
     Ok(())
+}
+
+/// What an access knows of shared memory. Where marks relate indices to that, the view has its [`INDEX`] too.
+fn view_at(layout: &Layout, access: &LoggedAccess) -> Numeric {
+    let mut view = access.values.clone();
+    let (facts, object) = (layout.facts, access.object);
+    let has_true_offsets = facts.is_single(object) && !object.is_library_owned() && !facts.is_argument_vector(object);
+    if has_true_offsets
+        && !layout.marks.is_empty()
+        && let Some(index) = access.offset.as_ref().and_then(|offset| element_index(offset, access.bytes))
+    {
+        view.assign(INDEX, &index);
+    }
+    view.retain(|dim| layout.is_shared(dim) || dim == INDEX);
+    view
 }
 
 /// Whether `access` is made by the pool's creator, and either no copy runs or it lies past the array element of the
@@ -201,11 +223,12 @@ fn can_meet(
     meter: &mut Meter,
 ) -> Result<bool, Spent> {
     for view in views {
+        let view = overlapping(view.clone(), one.bytes, other.bytes);
         let view = match one.counter {
             Some(counter) if one.counter == other.counter => {
-                confined(view.clone(), &Linear::dim(counter), &Interval::new(Some(2.into()), None))
+                confined(view, &Linear::dim(counter), &Interval::new(Some(2.into()), None))
             }
-            _ => Some(view.clone()),
+            _ => Some(view),
         };
         meter.tick()?;
         if view.is_some_and(|view| theirs.iter().any(|theirs| !view.meet(theirs).is_bottom())) {
@@ -213,4 +236,17 @@ fn can_meet(
         }
     }
     Ok(false)
+}
+
+/// The view, with what its [`INDEX`] says of the other access's if the two overlap.
+fn overlapping(mut view: Numeric, one: Bytes, other: Bytes) -> Numeric {
+    let index_in = |fixed: Bytes, column| element_index(&Linear::constant(fixed.starts.as_point()?), column);
+    if !one.is_aligned_with(other) {
+        view.forget(&[INDEX]);
+    } else if let Some(index) = index_in(one, other).or_else(|| index_in(other, one)) {
+        view.guard(&Constraint::eq(Linear::dim(INDEX), index));
+    } else if one.starts.step() != other.starts.step() {
+        view.forget(&[INDEX]);
+    }
+    view
 }

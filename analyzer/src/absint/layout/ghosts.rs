@@ -21,6 +21,8 @@ pub const MOST_LOCKS: usize = 256;
 pub struct Ghosts {
     pub locks: bool,
     pub locations: bool,
+    /// Whether a location moves only with a step that writes a shared dimension, unless properties can see every step.
+    pub moves_with_writes: bool,
     pub exposes_locals: bool,
     /// Whether wait queues have [flags](super::QueueFlag), and the log has the states in which threads rest.
     pub queues: bool,
@@ -31,6 +33,8 @@ pub struct Ghosts {
     pub windows: bool,
     /// Whether arrays and the fields of nodes have [segments](super::Segment).
     pub segments: bool,
+    /// Whether arrays that start as zeros have their [marks](super::Marks) counted.
+    pub marks: bool,
     /// Whether places that are read again have [ghosts](super::StepLoads).
     pub loads: bool,
 }

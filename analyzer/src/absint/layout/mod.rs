@@ -12,6 +12,7 @@ mod availability;
 mod cells;
 mod ghosts;
 mod loads;
+mod marks;
 mod misuse;
 mod names;
 mod pools;
@@ -43,6 +44,7 @@ use crate::lifetimes::Site;
 use crate::outcome::Goals;
 pub use ghosts::{Ghosts, Lock, MOST_LOCKS, ThreadDims};
 pub use loads::{AvailablePlace, StepLoads};
+pub use marks::Marks;
 pub use misuse::refused_steps;
 pub use pools::{HandleArray, ThreadPool};
 pub use queues::QueueFlag;
@@ -60,7 +62,7 @@ pub struct Layout<'p> {
     pub objects: Table<ObjectId, ObjectDims>,
     pub threads: Table<ThreadId, ThreadDims>,
     pub locks: Table<LockId, Lock>,
-    /// For each point, the dimension that counts the copies of its thread whose last visible step led there.
+    /// For each point, the dimension that counts the copies of its thread whose location it is.
     pub counters: FxHashMap<PointId, Dim>,
     /// `None` unless the attempt is to show that waits end.
     pub queue_flags: Option<Vec<QueueFlag>>,
@@ -78,6 +80,7 @@ pub struct Layout<'p> {
     /// The steps that use or change available loads.
     pub loads: FxHashMap<PointId, StepLoads<'p>>,
     has_segments: bool,
+    pub marks: Vec<Marks>,
     /// For each join, where its handle was read.
     pub handle_sources: FxHashMap<PointId, HandleSource<'p>>,
     pub limits: ReachedLimits,
@@ -145,6 +148,8 @@ pub enum DimRole {
     Window,
     /// A limit or an extreme of a [`Segment`].
     Segment,
+    /// A ghost of [`Marks`].
+    Marks,
     /// A value or a flag of [`StepLoads`]. Steps of other threads write it, although it is not shared.
     Available,
     /// A thread's status: 0 until it is created, 1 while it runs, and 2 once its only copy has ended. The status of a
@@ -231,6 +236,7 @@ impl<'p> Layout<'p> {
             watched_steps: goals.premises.iter().map(|premise| premise.step()).collect(),
             loads: FxHashMap::default(),
             has_segments: false,
+            marks: Vec::new(),
             handle_sources: handle_sources(facts),
             limits: ReachedLimits::default(),
             known_reads: RwLock::default(),
@@ -262,6 +268,9 @@ impl<'p> Layout<'p> {
             layout.threads[thread].footprint = layout.shared_dims_under(footprints);
         }
         layout.add_ghosts(ghosts, untrusted);
+        if ghosts.marks && !context_graph.is_large() {
+            layout.add_marks(by_threads.values().flatten().filter(is_tracked));
+        }
         layout.add_pools(at_points);
         if ghosts.sums {
             layout.add_sums();

@@ -2,10 +2,10 @@
 
 use std::collections::BTreeSet;
 
-use batman_frontend::ir::Id;
+use batman_frontend::ir::{Id, Scalar};
 use rustc_hash::FxHashMap;
 
-use super::{CellId, DimRole, Layout, ThreadDims};
+use super::{CellId, DimRole, Layout, Marks, MemoryCell, ThreadDims};
 use crate::absint::sums::{Addition, Change, Counter, Family, Sums, Tallies, families};
 use crate::facts::context_graph::{Count, Object, Origin, PointId, ThreadId};
 use crate::facts::stride::Stride;
@@ -23,21 +23,26 @@ impl Layout<'_> {
             return;
         }
         let (families, additions) = families(self);
-        if families.is_empty() {
+        if families.is_empty() && self.marks.is_empty() {
             return;
         }
-        let counters: Vec<Counter> = families.iter().flat_map(|it| self.counters_in(it)).take(MOST_COUNTERS).collect();
-        // That waits end follows from counters alone.
-        let most_runs = if self.queue_flags.is_some() { 0 } else { MOST_RUNS };
+        let of_marks =
+            |it: &Marks| Counter { object: it.object, bytes: it.bytes, dim: it.count, scalar: Scalar::Unbounded };
+        let of_families = families.iter().flat_map(|it| self.counters_in(it));
+        let counters: Vec<Counter> = self.marks.iter().map(of_marks).chain(of_families).take(MOST_COUNTERS).collect();
+        // That waits end follows from counters alone, and so does what marks are for.
+        let most_runs = if self.queue_flags.is_some() || !self.marks.is_empty() { 0 } else { MOST_RUNS };
         if most_runs == 0 && counters.is_empty() {
             return;
         }
         let mut threads = graph.threads.map(|_| Tallies::default());
         for (id, thread) in graph.threads.iter().rev() {
             for counter in &counters {
-                if thread.points.iter().any(|point| self.may_access(*point, counter.cell, true)) {
+                if thread.points.iter().any(|point| counter.is_accessed(self, *point, true)) {
                     let tally = self.add_dim(DimRole::Tally, false);
-                    let family = families.iter().position(|family| family.cells.contains(&counter.cell));
+                    let family = families.iter().position(|family| {
+                        family.cells.iter().any(|cell| self.cells[*cell].number.dim == Some(counter.dim))
+                    });
                     let unit = family.map_or(1, |family| self.unit_of_changes(id, family, &additions));
                     threads[id].changes.push(Change { counter: *counter, tally, unit });
                 }
@@ -96,8 +101,10 @@ impl Layout<'_> {
                 .any(|it| it.object == cell.object && it.bytes.overlaps(cell.bytes) && it.bytes != cell.bytes);
             !cell.is_summary && self.is_shared_object(cell.object) && !is_made_by_start && !is_picked
         };
-        let counter =
-            |id: &CellId| Some(Counter { cell: *id, dim: self.cells[*id].number.dim?, scalar: self.cells[*id].scalar });
+        let counter = |id: &CellId| {
+            let MemoryCell { object, bytes, scalar, ref number, .. } = self.cells[*id];
+            Some(Counter { object, bytes, dim: number.dim?, scalar })
+        };
         family.cells.iter().filter(is_counter).filter_map(counter).collect()
     }
 

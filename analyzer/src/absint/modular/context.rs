@@ -50,7 +50,9 @@ impl<'m> ModularContext<'m> {
             layout.limits.note(Limit::Threads);
         }
         let widths: Table<ThreadId, usize> = threads.ids().map(|thread| width(layout, thread)).collect();
-        let (mut widening, mut packing) = (Widening::new(program, precision.keeps_guards), None);
+        // Marks need relations and no bounds, and each threshold that a count climbs costs a round.
+        let needs_bounds = layout.marks.is_empty();
+        let (mut widening, mut packing) = (Widening::new(program, precision.keeps_guards && needs_bounds), None);
         if !precision.keeps_guards && widths.values().any(|width| *width > MOST_OF_NARROW) {
             packing = Some(Packing::new(layout));
             if precision.domain != DomainKind::Interval {
@@ -60,7 +62,10 @@ impl<'m> ModularContext<'m> {
         }
         // A tally is exact only if the end of its loop is. Polyhedra pay dearly for thresholds, and need none for one
         // loop.
-        if layout.sums.is_some() && (precision.domain != DomainKind::Polyhedra || layout.tallies_in_nested_loops()) {
+        if layout.sums.is_some()
+            && needs_bounds
+            && (precision.domain != DomainKind::Polyhedra || layout.tallies_in_nested_loops())
+        {
             widening = widening.with_constants();
         }
         let statuses: Vec<Dim> = layout.threads.values().filter_map(|thread| thread.status).collect();

@@ -72,7 +72,9 @@ fn run(
     learnt: &mut Option<(Totals, SumLog)>,
 ) -> Result<Trusting, Spent> {
     let mut context = ModularContext::new(layout, precision, goals);
-    if precision.splitting > Splitting::None {
+    if precision.splitting == Splitting::Control {
+        context.split_by(&[]);
+    } else if precision.splitting > Splitting::None {
         let coarse = ModularContext::new(layout, precision.coarse(), goals);
         let logs = Fixpoint::solve(&coarse, budget)?.verify(budget)?;
         context.split_by(&logs.unwrap_or_default());
@@ -102,7 +104,7 @@ fn run(
         let mut outcome = checks::conclude(layout, &log, goals);
         outcome.premises = checks::premises(layout, &log, goals);
         if goals.races {
-            checks::find_races(layout, &log, goals, &mut outcome, meter)?;
+            checks::find_races(layout, &log, totals.as_ref(), goals, &mut outcome, meter)?;
         }
         // Sums hold up to the first unsupported step, so the next run may use them to show that there is none.
         *learnt = totals.map(|totals| (totals, std::mem::take(&mut log.sums)));

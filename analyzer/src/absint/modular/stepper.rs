@@ -99,10 +99,11 @@ impl ThreadStepper<'_> {
                 arrivals.push((self.position(next), StateKey { control: state.control.clone(), ..key.clone() }, state));
                 continue;
             }
-            let is_visible = layout.facts.program.has_observable_state() || layout.is_visible[point] || next.is_none();
-            let location = key
-                .location
-                .map(|location| if is_visible { self.relocate(&mut state, location, next) } else { location });
+            let is_silent = self.rely.context.precision.ghosts.moves_with_writes && state.written.is_empty();
+            let is_visible = layout.is_visible[point] && !is_silent;
+            let moves = layout.facts.program.has_observable_state() || is_visible || next.is_none();
+            let location =
+                key.location.map(|location| if moves { self.relocate(&mut state, location, next) } else { location });
             let first_new = self.end_step(point, key, next, state, &mut arrivals)?;
             for (_, key, _) in &mut arrivals[first_new..] {
                 key.location = location;

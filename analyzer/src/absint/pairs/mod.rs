@@ -31,7 +31,7 @@ use std::collections::BTreeSet;
 use batman_frontend::ir::Program;
 
 use crate::absint::checks;
-use crate::absint::fixpoint::{Meter, Spent, Splitting};
+use crate::absint::fixpoint::{Meter, Spent};
 use crate::absint::layout::Layout;
 use crate::absint::precision::Precision;
 use crate::absint::transfer::{Awaited, Log};
@@ -62,7 +62,7 @@ pub fn analyze(program: &Program, precision: Precision, goals: &Goals, mut budge
     let Some(slots) = Slots::new(&rewritten, &layout) else { return Ok(Outcome::default()) };
     budget.spend(|meter| {
         let survey = Survey::new(&slots, precision.domain, &goals, meter)?;
-        let Some(partition) = Partition::new(&slots, &survey, precision.splitting == Splitting::Tests) else {
+        let Some(partition) = Partition::new(&slots, &survey) else {
             return Ok(Outcome::default());
         };
         let stepper = Stepper::new(&slots, survey, partition, precision.domain);

@@ -1,5 +1,5 @@
 //! Keeps views apart by the signs of some forms: the order of two ids or two tickets, whether a scan has come to the
-//! other thread, and the outcomes of the program's tests. Any choice of forms is sound.
+//! other thread, and the outcomes of the tests of the threads' own values. Any choice of forms is sound.
 
 use std::cmp::Ordering;
 use std::collections::BTreeSet;
@@ -13,8 +13,6 @@ use crate::absint::transfer::confined;
 
 pub struct Partition {
     forms: Vec<Linear>,
-    /// Whether the tests of shared memory are among the forms.
-    pub is_by_data: bool,
 }
 
 /// The signs of the forms, each with its position. One with a dead variable is left out.
@@ -22,7 +20,7 @@ pub type Signs = Vec<(u32, Ordering)>;
 
 impl Partition {
     /// `None` if such a partition would be of no use.
-    pub fn new(slots: &Slots, survey: &Survey, is_by_data: bool) -> Option<Self> {
+    pub fn new(slots: &Slots, survey: &Survey) -> Option<Self> {
         let indices: BTreeSet<Dim> = survey.indices.values().flatten().flat_map(dims_of).collect();
         let tickets = tickets(slots, survey, &indices);
         if indices.is_empty() && tickets.is_empty() {
@@ -37,18 +35,10 @@ impl Partition {
         let is_position = |dim: Dim| dim == slots.id(0) || indices.contains(&dim) && !slots.is_shared(dim);
         let is_idle = |form: &Linear| dims_of(form).all(is_position) || dims_of(form).eq([slots.id(1)]);
         let tests = survey.comparisons.iter().filter(|form| !is_idle(form)).cloned();
-        let (of_data, of_threads): (Vec<_>, Vec<_>) =
-            tests.partition(|form| dims_of(form).any(|dim| slots.is_shared(dim)));
-        forms.extend(of_threads);
-        if is_by_data {
-            if of_data.is_empty() {
-                return None;
-            }
-            forms.extend(of_data);
-        }
+        forms.extend(tests.filter(|form| !dims_of(form).any(|dim| slots.is_shared(dim))));
         let both_ways = forms.into_iter().flat_map(|form| [slots.swapped_form(&form), form]);
         let forms: BTreeSet<Linear> = both_ways.map(with_positive_lead).collect();
-        Some(Self { forms: forms.into_iter().collect(), is_by_data })
+        Some(Self { forms: forms.into_iter().collect() })
     }
 
     pub fn split(&self, values: Numeric) -> Vec<(Signs, Numeric)> {

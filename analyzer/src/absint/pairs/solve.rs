@@ -13,8 +13,6 @@ use crate::absint::transfer::{AbstractState, Log};
 const MOST_ENTRIES: usize = 8_000;
 /// The views of a third thread with another are joined if they are more than this. The work grows with the square.
 const MOST_VIEWS_OF_THIRD: usize = 4;
-/// The same where views are kept apart by shared memory, which such a join would undo.
-const MOST_VIEWS_BY_DATA: usize = 16;
 
 /// After this many changes the search first asks whether it is still promising, and again whenever they have doubled.
 const FIRST_REVIEW: u64 = 200;
@@ -140,9 +138,8 @@ impl Thirds {
                 side.values[0].push(values.clone());
             }
         }
-        let most = if stepper.partition.is_by_data { MOST_VIEWS_BY_DATA } else { MOST_VIEWS_OF_THIRD };
         for Side { values: [first, second], .. } in sides.values_mut().flat_map(BTreeMap::values_mut) {
-            if first.len() > most {
+            if first.len() > MOST_VIEWS_OF_THIRD {
                 *first = first.drain(..).reduce(|all, more| all.join(&more)).into_iter().collect();
             }
             second.extend(first.iter().map(|values| stepper.slots.moved(values.clone(), &[(0, 0), (1, 2)])));

@@ -9,6 +9,7 @@
 //! reasoning is not circular.
 
 mod families;
+mod meetings;
 mod signals;
 mod standstill;
 mod totals;
@@ -18,8 +19,10 @@ use batman_frontend::ir::{Id, Scalar, Table};
 use rustc_hash::FxHashMap;
 
 use crate::absint::layout::{CellId, FIRST_COUNT, Layout};
-use crate::facts::context_graph::{PointId, ThreadId};
+use crate::facts::context_graph::{ObjectId, PointId, ThreadId};
+use crate::facts::stride::Bytes;
 pub use families::{Addition, Family, GrowthLog, families};
+pub use meetings::Meetings;
 pub use signals::{Move, Queue, QueueEvent, SignalLog};
 pub use standstill::Balance;
 pub use totals::{Share, Totals};
@@ -35,10 +38,12 @@ pub struct Sums<'p> {
     pub totals: Option<Totals>,
 }
 
-/// A shared integer that threads add to.
+/// A shared integer that threads add to, or the count of the [marks](crate::absint::layout::Marks) in an array.
 #[derive(Clone, Copy, Debug)]
 pub struct Counter {
-    pub cell: CellId,
+    /// The memory whose writes change it.
+    pub object: ObjectId,
+    pub bytes: Bytes,
     pub dim: Dim,
     pub scalar: Scalar,
 }
@@ -101,6 +106,12 @@ impl Tallies {
 }
 
 impl Counter {
+    /// Whether the step may write the counter, or else read it.
+    pub fn is_accessed(self, layout: &Layout, point: PointId, writes: bool) -> bool {
+        let mut footprints = layout.footprints[point].iter();
+        footprints.any(|it| it.writes == writes && it.object == self.object && it.bytes.overlaps(self.bytes))
+    }
+
     /// The dimension in which the counter's first value and the tallies of its changes are added up.
     fn sum(self) -> Dim {
         crate::absint::layout::old(self.dim)

@@ -27,7 +27,9 @@ impl Transfer<'_> {
         let statuses = layout.threads.values().filter_map(|thread| thread.status);
         let sizes = shared().filter_map(|object| layout.objects[object].size);
         let queue_flags = layout.queue_flags.iter().flatten().map(|flag| flag.dim);
-        for dim in statuses.chain(sizes).chain(queue_flags).chain(layout.locks.values().filter_map(|lock| lock.held)) {
+        let marks = layout.marks.iter().flat_map(|marks| [marks.count, marks.end]);
+        let held = layout.locks.values().filter_map(|lock| lock.held);
+        for dim in statuses.chain(sizes).chain(queue_flags).chain(marks).chain(held) {
             state.values.set(dim, &Interval::point(0));
         }
         let globals = context_graph.globals().filter(|global| layout.is_shared_object(*global));

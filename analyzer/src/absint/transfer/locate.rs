@@ -53,7 +53,7 @@ impl AccessSite {
         }
     }
 
-    fn offset(&self) -> Option<&Linear> {
+    pub fn offset(&self) -> Option<&Linear> {
         match self {
             Self::Among(spots, offset) if spots.iter().all(|(_, bytes)| *bytes != Bytes::ALL) => Some(offset),
             _ => None,

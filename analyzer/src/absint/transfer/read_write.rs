@@ -3,7 +3,7 @@
 
 use batman_domains::{Dim, Domain, Int, Interval, Linear, Numeric};
 use batman_frontend::ir::{Place, Scalar};
-use smallvec::{SmallVec, smallvec};
+use smallvec::SmallVec;
 
 use super::locate::AccessSite;
 use super::{AbstractState, AbstractValue, Cases, Transfer};
@@ -31,7 +31,7 @@ impl Transfer<'_> {
             }
             let value = this.read(&mut values, &site, place.scalar);
             let value = this.recall(&mut values, place, value);
-            if values.is_bottom() { Cases::new() } else { smallvec![(values, value)] }
+            if values.is_bottom() { Cases::new() } else { this.read_marks(values, &site, place.scalar, value) }
         })
     }
 
@@ -88,6 +88,7 @@ impl Transfer<'_> {
         let sites = self.locate(state.values.clone(), place, true);
         let write = |(values, site): (Numeric, AccessSite)| {
             let mut state = state.with(values);
+            self.write_marks(&mut state, &site, value);
             self.remember(&mut state, place, value, |this, state| this.write(state, &site, place.scalar, value));
             state
         };

@@ -23,7 +23,7 @@ impl Transfer<'_> {
         let mut saved: SmallVec<[(&Change, Dim); 1]> = SmallVec::new();
         if !state.control.is_alone {
             if let Some(totals) = &sums.totals
-                && sums.counters.iter().any(|counter| layout.may_access(point, counter.cell, false))
+                && sums.counters.iter().any(|counter| counter.is_accessed(layout, point, false))
             {
                 // That waits end does not depend on how a counter relates to this thread's tallies, which is dear.
                 match layout.queue_flags {
@@ -33,7 +33,7 @@ impl Transfer<'_> {
                     None => totals.confine(layout, sums, self.thread(), &mut state),
                 }
             }
-            for change in tallies.changes.iter().filter(|it| layout.may_access(point, it.counter.cell, true)) {
+            for change in tallies.changes.iter().filter(|it| it.counter.is_accessed(layout, point, true)) {
                 let earlier = self.scratch();
                 state.values.assign(earlier, &Linear::dim(change.counter.dim));
                 saved.push((change, earlier));

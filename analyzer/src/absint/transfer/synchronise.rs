@@ -317,6 +317,7 @@ impl Transfer<'_> {
                     |place| self.store_if_live(state.clone(), place, &address),
                 ) {
                     self.assign(&mut state, status, &Linear::constant(RUNNING));
+                    self.expect_marks(&mut state, child, number);
                     state.control.spawned.push(child);
                     states.push(state);
                 }
