@@ -1,5 +1,6 @@
 //! Tests of whole analyses, from source text to findings. `docs/testing.md` says how to add to them.
 
+mod closed_forms;
 mod cooperative;
 mod counting;
 mod examples;

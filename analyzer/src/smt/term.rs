@@ -1,6 +1,7 @@
 //! The table of terms. Equal terms are stored once, so a [`Term`] is compared by its number.
 
 use batman_domains::Int;
+use dashu_int::ops::BitTest;
 use indexmap::IndexSet;
 use rustc_hash::{FxBuildHasher, FxHashMap};
 use smallvec::SmallVec;
@@ -9,6 +10,8 @@ use crate::budget::Budget;
 
 /// The deepest term. Substitution and the solver recurse, so a deeper one ends the work.
 const MOST_DEPTH: u32 = 600;
+/// The longest number in a term or a range. Repeated squaring would otherwise take time that nothing counts.
+const MOST_BITS: usize = 512;
 /// The work charged for building a term, and for each of its operands.
 const TERM_WORK: u64 = 25;
 
@@ -27,7 +30,8 @@ pub enum Operator {
         age: u32,
         range: Option<Range>,
     },
-    /// What a binder binds. The variable of a binder has a higher level than any in its body.
+    /// What a binder binds. A new binder takes a level above all in its body, and the terms that are put into a body
+    /// later have no free variable of its level or a lower one. So no variable is ever captured.
     Variable {
         level: u32,
     },
@@ -87,7 +91,7 @@ pub struct Terms<'a> {
     next_age: u32,
     budget: Budget<'a>,
     pub(super) work: u64,
-    is_too_deep: bool,
+    is_too_large: bool,
     /// What an operator has made of a term, where that takes a walk through its branches.
     pub(super) cache: FxHashMap<(Operator, Term), Term>,
 }
@@ -102,7 +106,7 @@ impl<'a> Terms<'a> {
 
     pub fn new(budget: Budget<'a>) -> Self {
         let (nodes, summaries, cache) = Default::default();
-        let mut terms = Self { nodes, summaries, next_age: 1, budget, work: 0, is_too_deep: false, cache };
+        let mut terms = Self { nodes, summaries, next_age: 1, budget, work: 0, is_too_large: false, cache };
         terms.intern(Operator::And, &[]);
         terms.intern(Operator::Not, &[Self::TRUE]);
         terms.constant(0);
@@ -116,7 +120,7 @@ impl<'a> Terms<'a> {
     }
 
     pub fn is_spent(&self) -> bool {
-        self.work > self.budget.work || self.is_too_deep || self.budget.stop.is_requested()
+        self.work > self.budget.work || self.is_too_large || self.budget.stop.is_requested()
     }
 
     pub(super) fn budget(&self) -> Budget<'a> {
@@ -136,8 +140,12 @@ impl<'a> Terms<'a> {
                 Operator::Variable { level: own } => level = own,
                 _ => {}
             }
-            self.is_too_deep |= depth > MOST_DEPTH;
-            self.summaries.push(Summary { age, level, depth, range: self.range_from_operands(term) });
+            let is_long = |number: &Int| number.bit_len() > MOST_BITS;
+            let has_long_number = matches!(self.operator(term), Operator::Linear { factors, constant }
+                if factors.iter().chain([constant]).any(is_long));
+            self.is_too_large |= has_long_number || depth > MOST_DEPTH;
+            let range = self.range_from_operands(term).filter(|(low, high)| !is_long(low) && !is_long(high));
+            self.summaries.push(Summary { age, level, depth, range });
         }
         term
     }

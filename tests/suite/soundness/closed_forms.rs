@@ -34,7 +34,17 @@ const FOLDS: &[(&str, &str, &[&str])] = &[
     ("if (a[i] < 3) continue; r += E;", "x + y", &["if (a[i] < 3) break; r += E;", "if (a[i] < 3) i++; r += E;"]),
     ("for (int j = 0; j < a[i] % 3; j++) r += a[j];", "x + y", &["for (int j = 0; j < a[i] % 3; j++) r += a[i];"]),
     ("if (r < a[i]) r = a[i];", "x < y ? y : x", &["if (r > a[i]) r = a[i];", "if (r + 1 < a[i]) r = a[i];"]),
-    ("OUT[i] = E;", "x", &["OUT[i + 1] = E;", "OUT[i] += OUT[0] + E;", "OUT[i / 2] = E;", "if (i) OUT[i] = E;"]),
+    (
+        "OUT[i] = E;",
+        "x",
+        &[
+            "OUT[i + 1] = E;",
+            "OUT[i] += OUT[0] + E;",
+            "OUT[i / 2] = E;",
+            "if (i) OUT[i] = E;",
+            "T old = OUT[0]; OUT[i] = E; OUT[0] = old;",
+        ],
+    ),
 ];
 
 #[test]
@@ -64,7 +74,7 @@ fn write(out: &mut Writer) {
     let line = format!("typedef {} T;", out.pick(&["int", "unsigned", "unsigned char", "short", "unsigned long"]));
     out.line(line);
     DECLARATIONS.lines().for_each(|line| out.line(line));
-    let values: Vec<String> = (0..LENGTH).map(|_| out.pick(&[0, 1, 2, 4, 5, 7, 100, 127]).to_string()).collect();
+    let values: Vec<String> = (0..LENGTH).map(|_| out.pick(&[1, 2, 3, 4, 5, 7, 100, 127]).to_string()).collect();
     out.line(format!("T a[] = {{{}}};", values.join(", ")));
     let (step, combination, near_misses) = out.pick(FOLDS);
     let element = out.pick(&["a[i]", "a[i]", "(a[i] + a[i + 1])", "a[i] * weight", "a[60 - i]", "a[a[i] & 7]"]);

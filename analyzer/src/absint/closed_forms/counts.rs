@@ -37,7 +37,7 @@ impl Run<'_, '_> {
             let (rest, size) = (self.terms.of_linear(rest), step.signum() * &step);
             let rest = self.terms.times(rest, -step.signum());
             let rounded_up = self.terms.plus(rest, &size - Int::ONE);
-            if !self.terms.contains(rest, count) {
+            if !self.terms.contains(rest, count) && self.target(rest).is_none() {
                 guesses.push(self.terms.quotient(rounded_up, &size));
             }
         }
@@ -65,7 +65,7 @@ impl Run<'_, '_> {
     }
 
     /// Replaces the number of iterations in memory by a term that it equals on this path, if one of the guesses does.
-    pub fn settle_count(&mut self, state: &mut State, Summary { count, guesses, .. }: &Summary) {
+    pub fn replace_count(&mut self, state: &mut State, Summary { count, guesses, .. }: &Summary) {
         let at_least_zero: Vec<Term> = guesses.iter().map(|guess| self.terms.maximum(*guess, Terms::ZERO)).collect();
         for guess in guesses.iter().copied().chain(at_least_zero) {
             let is_right = self.terms.equal(*count, guess);

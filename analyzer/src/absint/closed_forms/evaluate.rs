@@ -33,7 +33,8 @@ impl Run<'_, '_> {
             }
             Expr::Binary(op, left, right) => {
                 let (left, right) = (self.evaluate(state, left)?, self.evaluate(state, right)?);
-                self.binary(state, *op, left, right)
+                let result = self.binary(state, *op, left, right);
+                self.after_arithmetic(state, *op, [left, right, result])
             }
             Expr::Compare(..) | Expr::Not(_) | Expr::And(..) | Expr::Or(..) | Expr::Holds(_) => {
                 let holds = self.test(state, expr)?;
@@ -166,10 +167,13 @@ impl Run<'_, '_> {
     }
 
     /// The value in the type. It is wrapped only if it may not fit, since an exact term has simpler recurrences.
-    pub fn converted(&mut self, state: &State, scalar: Scalar, value: Term) -> Term {
+    pub fn converted(&mut self, state: &mut State, scalar: Scalar, value: Term) -> Term {
         let Some(range) = scalar.range() else { return value };
-        if self.target(value).is_some() {
-            return if scalar.size() < self.program.pointer.size() { self.terms.symbol(Some(range)) } else { value };
+        if let Some(object) = self.target(value) {
+            return self.address_as(state, scalar, object, value).unwrap_or_else(|| {
+                let number = self.hidden(state, value);
+                self.terms.wrap(number, &range)
+            });
         }
         let fits = self.terms.within(value, &range);
         if fits != Terms::FALSE && self.proves(state, fits) { value } else { self.terms.wrap(value, &range) }

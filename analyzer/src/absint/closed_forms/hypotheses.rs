@@ -20,7 +20,8 @@ pub struct Event {
     pub relies_on: Option<BTreeSet<Protection>>,
 }
 
-/// The exceptions to the hypotheses that no access is contended, and that each lock protects what is used under it.
+/// That no access is contended, and that each lock protects what is used under it. The fields list the exceptions, so to
+/// drop a hypothesis is to add to them.
 #[derive(Default)]
 pub struct Hypotheses {
     contended: BTreeMap<Epoch, BTreeSet<Slot>>,
@@ -52,13 +53,15 @@ impl Hypotheses {
                 }
                 let contended = self.contended.entry(event.clock.epoch()).or_default();
                 if !contended.contains(&slot) && can_meet(event, write, terms) {
-                    all_hold &= !contended.insert(slot);
+                    contended.insert(slot);
+                    all_hold = false;
                 }
                 if let Some(protections) = &event.relies_on
                     && !protections.contains(&Protection::AtomicBlock)
                     && protections.is_disjoint(&write.holds)
+                    && self.unprotected.insert(slot.rest())
                 {
-                    all_hold &= !self.unprotected.insert(slot.rest());
+                    all_hold = false;
                 }
             }
         }

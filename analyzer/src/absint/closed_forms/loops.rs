@@ -51,7 +51,7 @@ impl Run<'_, '_> {
             return Ok(self.unrolled(it, entry, SHORT + 1)?.0);
         }
         let (_, mut exits) = self.iteration(it, summary.head.clone())?;
-        exits.iter_mut().for_each(|(_, state)| self.settle_count(state, &summary));
+        exits.iter_mut().for_each(|(_, state)| self.replace_count(state, &summary));
         Ok(exits)
     }
 
@@ -130,7 +130,8 @@ impl Run<'_, '_> {
             let target = changing.entry(slot).or_insert(slot.offset.and(self.target(first)));
             *target = target.filter(|object| self.target(next) == Some(*object));
         }
-        // The first probe sees the first index as a constant. Its element comes back only if each iteration writes it.
+        // The first probe sees the first index as a constant, and so gives that element a slot. Such slots are dropped once
+        // the whole array changes. The next probe adds again those that the loop does write by a constant index.
         let arrays: Vec<Slot> =
             changing.keys().copied().filter(|it| it.offset.is_none() && !before.contains_key(it)).collect();
         changing.retain(|slot, _| slot.offset.is_none() || !arrays.contains(&slot.rest()));

@@ -1,4 +1,4 @@
-//! Objects, and the reads and writes of their scalars. An address is the symbol of an object plus an offset.
+//! Objects, and the reads and writes of their scalars.
 
 use std::collections::BTreeSet;
 
@@ -44,7 +44,7 @@ struct Use {
 #[derive(Default)]
 pub struct Objects {
     pub table: Table<ObjectId, Object>,
-    by_address: FxHashMap<Term, ObjectId>,
+    pub by_address: FxHashMap<Term, ObjectId>,
 }
 
 /// One scalar in memory.
@@ -91,16 +91,6 @@ impl Run<'_, '_> {
 
     pub fn kind(&self, object: ObjectId) -> Kind {
         self.objects.table[object].kind
-    }
-
-    /// The object that a value points into, if its form shows that.
-    pub fn target(&self, value: Term) -> Option<ObjectId> {
-        let atoms = self.terms.linear(value).atoms;
-        let mut found = atoms.iter().filter_map(|(atom, factor)| Some((self.objects.by_address.get(atom)?, factor)));
-        match (found.next(), found.next()) {
-            (Some((object, factor)), None) if factor.is_one() => Some(*object),
-            _ => None,
-        }
     }
 
     pub fn site(&mut self, object: ObjectId, scalar: Scalar, offset: Term) -> Site {
@@ -212,9 +202,10 @@ impl Run<'_, '_> {
             let varying = self.terms.plus(site.offset, -&offset);
             let (new, uses) =
                 (Use { scalar, stride: self.terms.divisor(varying), offset }, &mut self.objects.table[object].uses);
-            if uses.insert(new.clone()) && !uses.iter().all(|other| other.agrees_with(&new)) {
+            if !uses.contains(&new) && !uses.iter().chain([&new]).all(|other| other.agrees_with(&new)) {
                 return Err(Halt::Unsupported("bytes that are used as different scalars"));
             }
+            uses.insert(new);
             if is_shared {
                 let relies_on = state.glimpses.get(&site.slot).map(|glimpse| glimpse.protections.clone());
                 let (guard, holds) = (self.terms.and(&state.guard), state.control.protections());

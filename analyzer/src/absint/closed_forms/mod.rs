@@ -22,8 +22,18 @@
 //! another thread, so it drops that hypothesis, and the run starts again. Verdicts come only from a run whose hypotheses
 //! all stay.
 //!
+//! Within a thread:
+//!
+//! - A probe of a loop is repeated until it changes no slot beyond those that it started with symbols for. It then
+//!   stands for every iteration.
+//! - Each type of scalar in an object has a memory of its own. The run gives up unless all accesses that it records
+//!   agree on which bytes are which scalar. Probes record nothing, since the iteration that follows them covers all.
+//! - [Addresses](addresses) are the numbers of a real run. A read through a pointer whose object is not known gives a new
+//!   symbol, and at such a write the run gives up.
+//!
 //! An access outside its object ends an execution, and the run goes on past it. That adds paths and loses none.
 
+mod addresses;
 mod arrays;
 mod counts;
 mod evaluate;

@@ -83,7 +83,8 @@ impl Run<'_, '_> {
     }
 
     fn set(&mut self, head: &mut State, it: &Recurrence, value: Term) {
-        head.memory.insert(it.slot, self.terms.add(it.base, value));
+        let offset = self.hidden(head, value);
+        head.memory.insert(it.slot, self.terms.add(it.base, offset));
         if let Some(range) = self.range(it) {
             head.assume(self.terms.within(value, &range));
         }
@@ -200,6 +201,9 @@ impl Run<'_, '_> {
             }
             let mut power = part;
             for repeats in 2..=MOST_REPEATS {
+                if self.terms.is_spent() {
+                    break;
+                }
                 power = self.terms.substitute(part, &[(symbol, power)]);
                 if power == next {
                     return (part, repeats);

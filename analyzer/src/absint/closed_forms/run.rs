@@ -40,7 +40,7 @@ pub struct Obligation {
     pub check: CheckId,
     /// The formulas that all hold if it fails.
     pub failure: Vec<Term>,
-    /// Whether its condition is other than plainly false.
+    /// False if the condition is the constant 0, so that a proof shows that nothing reaches the check.
     pub can_pass: bool,
 }
 
@@ -230,7 +230,7 @@ impl<'r, 'a> Run<'r, 'a> {
         for (index, parameter) in function.parameters.iter().enumerate() {
             let site = self.site(self.object_of(*parameter), scalar_of(self.program, *parameter), Terms::ZERO);
             let value = match arguments.get(index) {
-                Some(argument) => self.converted(&state, site.slot.scalar, *argument),
+                Some(argument) => self.converted(&mut state, site.slot.scalar, *argument),
                 None => self.arbitrary(site.slot),
             };
             self.write(&mut state, site, value)?;

@@ -51,7 +51,8 @@ pub struct Control {
 pub struct State {
     /// What holds on the path, oldest first.
     pub guard: Vec<Term>,
-    /// The value of a slot with no offset is a function of the offset. A missing slot was never written.
+    /// The value of the *rest*, the slot with no offset, is a function of the offset. A missing slot takes its value from
+    /// the rest, and a missing rest from the object's first contents.
     pub memory: BTreeMap<Slot, Term>,
     pub glimpses: BTreeMap<Slot, Glimpse>,
     pub control: Control,
@@ -106,13 +107,15 @@ impl Run<'_, '_> {
         state.clone()
     }
 
-    /// The slots whose values differ, with the value in each state.
+    /// The slots whose values differ, with the value in each state. A slot that only one state has also counts if the rest
+    /// of its object differs, since it must not take its value from a changed rest.
     pub fn differences(&mut self, one: &State, other: &State) -> Vec<(Slot, Term, Term)> {
         self.terms.charge(COPY_WORK * (one.memory.len() + other.memory.len()) as u64);
         let mut differences = Vec::new();
         for slot in one.memory.keys().chain(other.memory.keys().filter(|slot| !one.memory.contains_key(slot))) {
             let (first, second) = (self.value_of(one, *slot), self.value_of(other, *slot));
-            if first != second {
+            let is_in_both = one.memory.contains_key(slot) && other.memory.contains_key(slot);
+            if first != second || !is_in_both && one.memory.get(&slot.rest()) != other.memory.get(&slot.rest()) {
                 differences.push((*slot, first, second));
             }
         }

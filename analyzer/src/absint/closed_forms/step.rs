@@ -8,7 +8,8 @@ use super::state::State;
 use crate::smt::{Term, Terms};
 
 impl Run<'_, '_> {
-    /// A step that is not followed ends the run only if it can be reached.
+    /// A step that is not followed ends the run only if it can be reached. What it has recorded before it failed
+    /// stays, and only adds to what must be proved.
     pub fn step(&mut self, node: &Node, state: State) -> Result<Vec<Edge>, Halt> {
         let before = State { guard: state.guard.clone(), ..State::default() };
         match self.successors(node, state) {
@@ -126,7 +127,7 @@ impl Run<'_, '_> {
         let mut edges = Vec::new();
         for (value, mut state) in cases {
             if let Some(place) = place {
-                let value = self.converted(&state, place.scalar, value);
+                let value = self.converted(&mut state, place.scalar, value);
                 self.store(&mut state, place, value)?;
             }
             edges.push((Some(node.next), state));
