@@ -1,4 +1,5 @@
 // Each thread has its own `h_errno`, which ends with it.
+// lifetime fails
 #include <netdb.h>
 #include <pthread.h>
 
@@ -9,5 +10,5 @@ int main(void) {
     void *error;
     pthread_create(&thread, 0, attempt, 0);
     pthread_join(thread, &error);
-    return *(int *)error; // lifetime fails
+    return *(int *)error;
 }

@@ -1,9 +1,10 @@
 // The thread may flush the stream after `main` has closed it.
+// lifetime fails
 #include <pthread.h>
 #include <stdio.h>
 
 static void *flush(void *stream) {
-    fflush(stream); // lifetime fails
+    fflush(stream);
     return 0;
 }
 
