@@ -30,3 +30,8 @@ fn threads_that_count_themselves_in_and_out() {
 fn threads_that_raise_flags() {
     proves_each_race_that_holds("modular marks octagon", "tests/programs/sums/reaped-by-flags.c");
 }
+
+#[test]
+fn a_flag_that_only_a_sum_shows_to_be_lowered() {
+    proves_each_race_that_holds("modular marks octagon", "tests/programs/sums/flag-lowered-late.c");
+}

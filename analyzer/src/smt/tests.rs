@@ -19,6 +19,8 @@ struct Generator<'a> {
     rng: Rng,
     symbols: [Sample; 3],
     function: u32,
+    /// Whether it leaves out products, functions and sums, so that the solver is complete.
+    is_linear: bool,
 }
 
 fn zip(one: &[i64], other: &[i64], combine: impl Fn(i64, i64) -> i64) -> Vec<i64> {
@@ -39,7 +41,8 @@ impl Generator<'_> {
         }
         let lower = self.rng.u32(0..depth);
         let ((a, x), (b, y), n) = (self.integer(depth - 1), self.integer(lower), 1 << self.rng.i64(1..4));
-        match self.rng.u8(0..8) {
+        let operations: &[u8] = if self.is_linear { &[0, 1, 3, 4, 7] } else { &[0, 1, 2, 3, 4, 5, 6, 7] };
+        match operations[self.rng.usize(..operations.len())] {
             0 => (self.terms.add(a, b), zip(&x, &y, |x, y| x + y)),
             1 => (self.terms.add_multiple(a, 3 - n, b), zip(&x, &y, |x, y| x + (3 - n) * y)),
             2 => (self.terms.multiply(a, b), zip(&x, &y, |x, y| x * y)),
@@ -72,21 +75,21 @@ impl Generator<'_> {
 }
 
 #[test]
-fn nothing_with_a_solution_is_refuted() {
-    let (stop, mut refuted, mut unsolvable) = (Stop::default(), 0, 0);
-    for seed in 0..400 {
+fn nothing_with_a_solution_is_refuted_and_all_else_that_is_linear_is() {
+    let (stop, mut refuted) = (Stop::default(), 0);
+    for seed in 0..1000 {
         let mut terms = Terms::new(Budget::new(&stop, u64::MAX));
         let symbols = [0, 1, 2].map(|digit| {
             let values = (0..POINTS as i64).map(|point| point / VALUES.pow(digit) % VALUES + LEAST);
             (terms.symbol(Some((Int::from(LEAST), Int::from(LEAST + VALUES - 1)))), values.collect())
         });
-        let mut generator = Generator { function: terms.new_age(), terms, rng: Rng::with_seed(seed), symbols };
+        let (function, is_linear) = (terms.new_age(), seed % 2 == 0);
+        let mut generator = Generator { terms, rng: Rng::with_seed(seed), symbols, function, is_linear };
         let (formulas, truths): (Vec<Term>, Vec<_>) = (0..4).map(|depth| generator.formula(depth)).unzip();
         let is_solvable = (0..POINTS).any(|point| truths.iter().all(|truths| truths[point] == 1));
         let is_refuted = refutes(&mut generator.terms, &formulas, 1_000_000);
-        assert!(!(is_solvable && is_refuted), "seed {seed}");
+        assert!(if is_refuted { !is_solvable } else { is_solvable || !is_linear }, "seed {seed}");
         refuted += usize::from(is_refuted && !formulas.contains(&Terms::FALSE));
-        unsolvable += usize::from(!is_solvable && !formulas.contains(&Terms::FALSE));
     }
-    assert!(refuted > 20 && 2 * refuted > unsolvable, "too weak: {refuted} of {unsolvable}");
+    assert!(refuted > 30, "too weak a test: the search refutes {refuted}");
 }

@@ -144,7 +144,9 @@ pub fn include(hull: &mut Option<Numeric>, values: Numeric) {
 
 impl Layout<'_> {
     /// Keeps what a run has proved for the next one, and tells whether that knows more than this one did.
-    pub fn learn(&mut self, totals: Totals, log: &SumLog) -> bool {
+    pub fn learn(&mut self, mut totals: Totals, log: &SumLog) -> bool {
+        // Whether a step makes or clears a mark depends on a run's precision, so that count holds of one run alone.
+        self.marks.iter().for_each(|marks| totals.forget(marks.count));
         let Some(sums) = &self.sums else { return false };
         let mut ranges: Vec<(CellId, Interval)> = Vec::new();
         for (index, family) in sums.families.iter().enumerate() {

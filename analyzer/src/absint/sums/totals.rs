@@ -103,6 +103,12 @@ impl Totals {
         self.exact.iter().any(|it| it.dim == counter.dim)
     }
 
+    /// Says nothing more of this counter or its tallies, because the next run may count its changes otherwise.
+    pub(super) fn forget(&mut self, counter: Dim) {
+        self.exact.retain(|it| it.dim != counter);
+        self.known = Mutex::default();
+    }
+
     fn observer(&self, progress: Progress) -> Outlook {
         Outlook { own: None, is_midway: false, progress: vec![progress; self.shares.len()] }
     }
