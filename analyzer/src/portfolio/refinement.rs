@@ -175,6 +175,7 @@ impl Attempt {
         let is_crowd = |copies| matches!(copies, Copies::Exactly(number) if number as usize > MOST_THREADS);
         self.precision == Precision::pairs(self.precision.domain)
             && program.threads.values().any(|group| is_crowd(group.copies))
+            && !pairs::keeps_copies_apart(program)
     }
 
     pub fn has_too_many_threads(self, context_graph: &ContextGraph) -> bool {

@@ -28,7 +28,7 @@ mod survey;
 
 use std::collections::BTreeSet;
 
-use batman_frontend::ir::Program;
+use batman_frontend::ir::{Base, Expr, Place, Program, Storage, Use};
 
 use crate::absint::checks;
 use crate::absint::fixpoint::{Meter, Spent};
@@ -50,6 +50,21 @@ use survey::Survey;
 /// Whether the program is a model in which some thread has more than two copies.
 pub fn suits(program: &Program) -> bool {
     !program.has_machine_values() && program.threads.values().any(|group| rewrite::has_room(group.copies, 3))
+}
+
+/// Whether each step uses only the global elements at its thread's own index, so that no two copies of a thread meet.
+pub fn keeps_copies_apart(program: &Program) -> bool {
+    let is_own = |place: &Place| match (&place.base, &place.offset) {
+        (Base::Variable(variable), _) if program.variables[*variable].storage != Storage::Global => true,
+        (_, Expr::Within { value, .. }) => **value == Expr::ThreadIndex,
+        (_, offset) => *offset == Expr::ThreadIndex,
+    };
+    let mut are_apart = program.properties.is_empty();
+    for node in program.functions.values().flat_map(|function| function.nodes.values()) {
+        node.op.uses(&mut |operand| are_apart &= !matches!(operand, Use::Store(place) if !is_own(place)));
+        node.op.walk(&mut |expr| are_apart &= !matches!(expr, Expr::Load(place) if !is_own(place)));
+    }
+    are_apart
 }
 
 /// Decides nothing where the copies neither draw tickets nor look at each other's elements.
