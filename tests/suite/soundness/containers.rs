@@ -42,6 +42,12 @@ fn random_containers() {
     assert!(judged.len() < PROGRAMS as usize || proved.min(refuted) >= judged.len() / 8, "too weak a test");
 }
 
+/// In these programs, polyhedra fail to show that an invariant still includes a state that it once took in.
+#[test]
+fn a_fixpoint_that_fails_its_first_check_is_repaired() {
+    assert_eq!([1861, 2913].map(judge), [(true, false), (false, true)]);
+}
+
 /// Tells whether some attempt proves all, and whether the search finds a violation.
 fn judge(seed: u64) -> (bool, bool) {
     let (write, names): (fn(&mut Writer), _) = match seed % 4 {

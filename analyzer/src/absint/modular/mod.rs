@@ -79,7 +79,7 @@ fn run(
         let logs = Fixpoint::solve(&coarse, budget)?.verify(budget)?;
         context.split_by(&logs.unwrap_or_default());
     }
-    let fixpoint = Fixpoint::solve(&context, budget)?;
+    let mut fixpoint = Fixpoint::solve(&context, budget)?;
     let logs = match fixpoint.verify(budget)? {
         Ok(logs) => logs,
         Err(flaw) => {

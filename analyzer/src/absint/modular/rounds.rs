@@ -37,10 +37,21 @@ impl<'s> Fixpoint<'s> {
                 fixpoint.interference_map.absorb(context, key, values.clone(), &mut affected);
             }
         }
-        while !affected.is_empty() {
-            affected = fixpoint.round(affected, budget)?;
-        }
+        fixpoint.settle(affected, budget)?;
         Ok(fixpoint)
+    }
+
+    /// Goes on from the present invariants, as if no step had been taken from them.
+    pub fn resume(&mut self, budget: &mut Budget) -> Result<(), Spent> {
+        self.invariants.values_mut().for_each(Invariants::reopen);
+        self.settle(self.threads().into_iter().collect(), budget)
+    }
+
+    fn settle(&mut self, mut affected: BTreeSet<ThreadId>, budget: &mut Budget) -> Result<(), Spent> {
+        while !affected.is_empty() {
+            affected = self.round(affected, budget)?;
+        }
+        Ok(())
     }
 
     /// Analyses `threads` again, and returns the threads that their new guarantees affect.

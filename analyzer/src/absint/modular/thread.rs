@@ -59,6 +59,8 @@ pub struct PointInvariant(BTreeMap<StateKey, KeyedState>);
 pub struct Invariants {
     /// The invariant at each position of the thread.
     pub at: Vec<PointInvariant>,
+    /// Whether later rounds must go on from these invariants, and not start afresh.
+    must_resume: bool,
 }
 
 impl PointInvariant {
@@ -145,6 +147,14 @@ impl ModularContext<'_> {
 }
 
 impl Invariants {
+    /// Makes the next update take each step and apply each interference again.
+    pub fn reopen(&mut self) {
+        self.must_resume = true;
+        for entry in self.at.iter_mut().flat_map(|states| states.0.values_mut()) {
+            (entry.stable_before, entry.has_stepped) = (0, false);
+        }
+    }
+
     /// Brings the invariants up to date with the interference map, and returns the thread's guarantee.
     pub fn update(
         &mut self,
@@ -158,10 +168,9 @@ impl Invariants {
         let positions = rely.context.layout.facts.context_graph.threads[thread].points.len() + 1;
         let (facts, precision) = (rely.context.layout.facts, rely.context.precision);
         let width = rely.context.widths[thread];
-        if precision.ghosts.locks
-            || !precision.keeps_guards && facts.context_graph.is_large() && width <= MOST_TO_RESUME
-        {
-            if !precision.ghosts.locks {
+        let is_too_large = !precision.keeps_guards && facts.context_graph.is_large() && width <= MOST_TO_RESUME;
+        if precision.ghosts.locks || is_too_large || self.must_resume {
+            if is_too_large && !precision.ghosts.locks {
                 rely.context.layout.limits.note(Limit::LargeNoNarrowing);
             }
             // With many states, resuming from the last round is much cheaper than starting afresh and narrowing.

@@ -17,12 +17,28 @@ use crate::absint::transfer::{AbstractState, Log, Rest};
 use crate::budget::Budget;
 use crate::facts::context_graph::ThreadId;
 
+/// How often the iteration may go on after a failed check. A flaw that outlasts that is an internal error.
+const MOST_REPAIRS: usize = 3;
+
 /// Which proof obligation the supposed fixpoint fails.
 pub type Flaw = String;
 
 impl Fixpoint<'_> {
     /// Checks every thread's invariants, and returns the log of each thread.
-    pub fn verify(&self, budget: &mut Budget) -> Result<Result<Vec<Log>, Flaw>, Spent> {
+    ///
+    /// The test of inclusion is not complete on the integers. A state that it once found within an invariant may so fail
+    /// it after the invariant has grown. The iteration then goes on, which adds that state, and all is checked again.
+    pub fn verify(&mut self, budget: &mut Budget) -> Result<Result<Vec<Log>, Flaw>, Spent> {
+        for _ in 0..MOST_REPAIRS {
+            if let Ok(logs) = self.check(budget)? {
+                return Ok(Ok(logs));
+            }
+            self.resume(budget)?;
+        }
+        self.check(budget)
+    }
+
+    fn check(&self, budget: &mut Budget) -> Result<Result<Vec<Log>, Flaw>, Spent> {
         let _entered = tracing::debug_span!("verify").entered();
         let logs = in_parallel(self.threads(), budget, |thread, meter| self.verify_thread(thread, meter))?;
         Ok(logs.into_iter().collect())
